@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench faults soak fuzz limits arm
+.PHONY: demo test lint compiled bench faults soak fuzz limits arm
 
 demo: $(VENV)/has-demo
 	$(BIN)/forewave demo $(ARGS)
 
-test: lint
+test: lint compiled
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: $(VENV)/has-dev
@@ -16,7 +16,10 @@ lint: $(VENV)/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/has-all
+compiled: | $(BIN)/python
+	$(BIN)/python edge/forewave/compiled/build.py
+
+bench: $(VENV)/has-all compiled
 	$(BIN)/python tools/benchmark.py $(ARGS)
 
 faults fuzz limits arm: $(VENV)/has-dev

@@ -2,9 +2,12 @@ import logging
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
+
+from forewave import compiled
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["FOREWAVE_CACHE"] = "off"  # no test reads or writes the user's own
@@ -34,6 +37,23 @@ def program():
         return shutil.which(name, path=search_path) or pytest.skip(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def kernels():
+    return compiled.kernels or pytest.skip(f"no compiled helper: {compiled.why_absent}")
+
+
+@pytest.fixture(scope="session")
+def both_ways(kernels):
+    """Makes a call with the compiled helper and then with NumPy alone, and gives both results."""
+
+    def call(function, *arguments):
+        first = function(*arguments)
+        with mock.patch.object(compiled, "kernels", None):
+            return first, function(*arguments)
+
+    return call
 
 
 @pytest.fixture(autouse=True)

@@ -2,10 +2,12 @@
 
 import binascii
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from forewave import compiled
 from forewave.units import Floats
 
 _MOST_PARAMETER = 1e6  # limit: a larger one is a damaged file
@@ -14,6 +16,10 @@ _HALF = "<f2"
 
 def forward(layer: Floats, weights: tuple[Floats, ...], biases: tuple[Floats, ...]) -> Floats:
     """[member, row, output] of standardised rows, with a rectifier after each hidden layer."""
+    if compiled.kernels and layer.shape[:-1] == (1,):
+        out = np.empty((len(weights[-1]), 1, weights[-1].shape[-1]))
+        compiled.kernels.forward(layer, out[:, 0], *chain(*zip(weights, biases, strict=True)))
+        return out
     for hidden, bias in zip(weights[:-1], biases[:-1], strict=True):
         layer = np.maximum(layer @ hidden + bias, 0)
     return layer @ weights[-1] + biases[-1]
