@@ -69,6 +69,19 @@ def test_a_pulse_is_one_for_p_and_s_and_another_for_a_p_wave_out_of_the_coda():
     assert pulses_s == [3, 8]
 
 
+@pytest.mark.parametrize(("later_g", "pulses_s"), [(0.01, [21]), (0.3, [21, 27])])
+def test_a_p_wave_that_grows_under_an_earlier_peak_is_one_pulse(later_g, pulses_s):
+    """Its horizontal leads at first, so it is only taken for a P wave once it has been answered."""
+    site, heard_s = Site(mode="pulse"), []
+    earlier = [(0.5, 1.0)] + [(0.001, 0.001)] * 39
+    growing = [(0.01, 0.02), (0.02, 0.03), (0.04, 0.06), (0.15, 0.1), (0.5, 0.3)]
+    later = [(0.01, 0.06)] * 9 + [(later_g, 0.06)]
+    for step, (vertical_g, horizontal_g) in enumerate(earlier + growing + later):
+        report = motion(step / 2, horizontal_g, za_ms2=9.81 * vertical_g)
+        heard_s += [step / 2] * (site.wait(step / 2) + site.states(report)).count("on")
+    assert heard_s == [0, *pulses_s]
+
+
 @pytest.mark.parametrize("rule", [{"hold_s": 2}, {"mode": "pulse"}])
 @pytest.mark.parametrize("report", [motion(1, 0.2), onsite(1, 0.2)])
 def test_a_copy_of_a_report_acts_once_also_across_a_restart(rule, report):

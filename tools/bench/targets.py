@@ -46,6 +46,7 @@ TARGETS = [
     *_relay("hung"),
     *_relay("down"),
     Target("earthquakes that the station left unanswered", "relay/unanswered", 0),
+    Target("earthquakes that it answered twice", "relay/answered_twice", 0),
     *_delays("packet to a site's actuator", "path", 15, 50),
     Target("earthquakes that the site left unanswered", "path/unanswered", 0),
     Target("10,000 stations: pick to first alert, ms", "crowd/first_alert_ms", 50),

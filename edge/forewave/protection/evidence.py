@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import NamedTuple
 
-from forewave.messages import Event, Motion, Onsite
+from forewave.messages import Event, Motion, Now, Onsite
 from forewave.messages.network import supersedes
 from forewave.messages.station import BELIEVED
 from forewave.models.shaking import Expected
@@ -60,6 +60,13 @@ class EventIdentity(NamedTuple):
         )
 
 
+class _Report(NamedTuple):
+    time_ns: int  # on the station's clock
+    za_ms2: float
+    peak_ms2: float  # so far
+    own_peak_ms2: float  # since the last leap
+
+
 @dataclass(slots=True)
 class LocalEvidence:
     """The latest from one station on the premises."""
@@ -69,10 +76,8 @@ class LocalEvidence:
     motion_at_ns: int = 0
     began_ns: int | None = None  # when a P wave last leapt out of the coda of another
     packet_ns: int = 0  # the longest that its sensor has held samples back in this earthquake
-    # Of each of its reports: its own time, the vertical, and the peak so far.
-    _reports: deque[tuple[int, float, float]] = field(
-        default_factory=lambda: deque(maxlen=_MAX_REPORTS)
-    )
+    _reports: deque[_Report] = field(default_factory=lambda: deque(maxlen=_MAX_REPORTS))
+    _rose: Now | None = None  # the last leap of any kind, on the station's clock and on ours
 
     def warn(self, onsite: Onsite, steady_ns: int) -> Onsite | None:
         """Gives the warning that this one renews."""
@@ -87,28 +92,50 @@ class LocalEvidence:
         # A silence shows no new earthquake: it may be an outage, or a restart.
         if steady_ns - self.motion_at_ns > _STILL_NS + self.packet_ns:
             self._forget()
-        elif self._is_another_p_wave(motion):
+        elif (rose := self._leap(motion, steady_ns - held_ns)) and _is_p_wave(motion):
             self._forget()
-            self.began_ns = steady_ns - held_ns
+            self.began_ns = rose.steady_ns
         self.motion, self.motion_at_ns = motion, steady_ns
         self.packet_ns = max(self.packet_ns, held_ns)
-        before_ms2 = self._reports[-1][2] if self._reports else 0.0
-        peak_ms2 = max(before_ms2, motion.za_ms2, motion.ha_ms2 or 0.0)
-        self._reports.append((motion.time_ns, motion.za_ms2, peak_ms2))
+        peak_ms2 = own_peak_ms2 = max(motion.za_ms2, motion.ha_ms2 or 0.0)
+        if self._reports:
+            last = self._reports[-1]
+            peak_ms2 = max(peak_ms2, last.peak_ms2)
+            if self._rose and last.time_ns >= self._rose.wall_ns:
+                own_peak_ms2 = max(own_peak_ms2, last.own_peak_ms2)
+        self._reports.append(_Report(motion.time_ns, motion.za_ms2, peak_ms2, own_peak_ms2))
 
-    def _is_another_p_wave(self, motion: Motion) -> bool:
-        """The vertical leaps out of a coda, and leads. An onset won't do: S waves trigger too."""
-        if motion.p_quake < BELIEVED or motion.clipped or motion.za_ms2 <= (motion.ha_ms2 or 0.0):
-            return False
-        coda = [each for each in self._reports if _RISE_NS <= motion.time_ns - each[0] <= _CODA_NS]
-        if not coda:
-            return False
-        coda_ms2, peak_ms2 = max(each[1] for each in coda), coda[-1][2]
-        return coda_ms2 < _PAST_PEAK * peak_ms2 and motion.za_ms2 > _LEAP * coda_ms2
+    def _leap(self, motion: Motion, steady_ns: int) -> Now | None:
+        """If the vertical leaps out of a coda, when it began to.
+
+        A growing P wave leaps again and again while it is under an earlier earthquake's peak. That
+        is one leap until it is past a peak of its own: a rule may have answered it meanwhile.
+        """
+        coda_ms2, last = 0.0, None
+        for report in reversed(self._reports):
+            if (age_ns := motion.time_ns - report.time_ns) > _CODA_NS:
+                break
+            if age_ns >= _RISE_NS:
+                coda_ms2, last = max(coda_ms2, report.za_ms2), last or report
+                if motion.za_ms2 <= _LEAP * coda_ms2:
+                    return None
+        if last is None or coda_ms2 >= _PAST_PEAK * last.peak_ms2:
+            return None
+        if self._rose is None or (
+            last.time_ns >= self._rose.wall_ns and coda_ms2 < _PAST_PEAK * last.own_peak_ms2
+        ):
+            self._rose = Now(motion.time_ns, steady_ns)
+        return self._rose
 
     def _forget(self) -> None:
-        self.packet_ns = 0
+        self.packet_ns, self._rose = 0, None
         self._reports.clear()
+
+
+def _is_p_wave(motion: Motion) -> bool:
+    """The vertical leads. An onset won't do: S waves trigger too."""
+    leads = motion.za_ms2 > (motion.ha_ms2 or 0.0)
+    return leads and motion.p_quake >= BELIEVED and not motion.clipped
 
 
 class EvidenceStore:
