@@ -16,7 +16,7 @@ from collections import Counter
 from dataclasses import replace
 
 from forewave.links import mqtt
-from forewave.links.mqtt_client import CONNECT_TIMEOUT_S, HANDSHAKE_S, tune
+from forewave.links.mqtt_client import CONNECT_TIMEOUT_S, HANDSHAKE_S, stop_probing, tune
 from forewave.messages import wire
 from forewave.services.station import KEEPALIVE_S
 from forewave.units import NS_PER_S
@@ -152,6 +152,7 @@ class Station:
                 filters = [f"{self._device}/{leaf}" for leaf in _LEAVES]
                 self.socket.sendall(raw_mqtt.subscribe_frame(filters))
             else:
+                stop_probing(self.socket)
                 self._connected = True
                 self._all.connected += 1
                 self._await(self._in_session)

@@ -148,6 +148,9 @@ class MqttLink:
         try:
             self._attend(client)
         except ConnectionError:
+            if client.timed_out:
+                self._unanswered = 0  # silence is no refusal
+                raise TimeoutError("it does not answer") from None
             # TLS 1.3 turns a client's certificate down only after the handshake, by hanging up.
             if not (self.settings.tls and self._unanswered):
                 raise
@@ -248,20 +251,21 @@ class MqttLink:
             batch = self._subscriptions[start : start + _SUBSCRIBE_BATCH]
             client.subscribe([(topic, 0) for topic in batch])
         if not starts:
-            self._established()
+            self._established(client)
 
-    def _subscribed(self, _client: Any, _data: Any, _id: Any, reasons: Any, _more: Any) -> None:
+    def _subscribed(self, client: Any, _data: Any, _id: Any, reasons: Any, _more: Any) -> None:
         if any(reason.is_failure for reason in reasons):
             log.warning("broker %s refused a subscription; check its ACL", self.settings.url)
         self._unacknowledged -= 1
         if self._unacknowledged == 0:
-            self._established()
+            self._established(client)
 
     def _acknowledged(self, _client: Any, _data: Any, message_id: int, *_: Any) -> None:
         if receipt := self._receipts.pop(message_id, None):
             receipt.set()
 
-    def _established(self) -> None:
+    def _established(self, client: BufferedClient) -> None:
+        client.note_login()
         self.connected, self.fault, self._logged = True, None, ""
         self.connections += 1
         log.info("connected to %s", self.settings.url)

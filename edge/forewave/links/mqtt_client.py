@@ -27,11 +27,15 @@ _TCP_OPTIONS = {
     "TCP_NOTSENT_LOWAT": 2048,
     # In milliseconds. After a longer cut a new connection is quicker than TCP's back-off.
     "TCP_USER_TIMEOUT": 5000,
+    # Every client probes until it is logged in. A busy broker's kernel answers, so the client keeps
+    # its turn; a host that has gone does not, and the time above then ends the wait.
+    "TCP_KEEPIDLE": 2,
+    "TCP_KEEPINTVL": 1,
 }
 # The broker's TCP backs off too, and only a new connection ends that. So a listener that hears a
-# heartbeat each second probes after 2 s of silence, and gives up before the broker waits 3 s.
+# heartbeat each second goes on probing, and gives up before the broker waits 3 s.
 _LISTENER_KEEPALIVE_S = 5
-_LISTENER_OPTIONS = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_USER_TIMEOUT": 3000}
+_LISTENER_OPTIONS = {"TCP_USER_TIMEOUT": 3000}
 
 
 class BufferedClient(Client):
@@ -40,6 +44,7 @@ class BufferedClient(Client):
     _block = b""
     _position = 0
     listens = False  # to a heartbeat each second
+    timed_out = False
 
     @property
     def is_behind(self) -> bool:
@@ -69,6 +74,18 @@ class BufferedClient(Client):
             return None
         self._position = end
         return topic.decode(), block[topic_end:end], bool(block[at] & 1)
+
+    def note_login(self) -> None:
+        if isinstance(connection := self.socket(), socket.socket) and not self.listens:
+            stop_probing(connection)
+
+    def _sock_close(self) -> None:
+        """Paho, and TLS before it, report a time-out as they do a broker that hung up."""
+        with contextlib.suppress(AttributeError, OSError):
+            if isinstance(connection := self.socket(), socket.socket):
+                _, _, resent, probes = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 4)
+                self.timed_out = bool(resent or probes)
+        super()._sock_close()
 
     def _create_socket_connection(self) -> socket.socket:
         connection = super()._create_socket_connection()
@@ -143,8 +160,13 @@ def _unguessable(client_id: str, settings: MqttSettings) -> str:
     return f"{client_id}-{hashlib.pbkdf2_hmac('sha256', secret, client_id.encode(), 1000, 8).hex()}"
 
 
+def stop_probing(connection: socket.socket) -> None:
+    """After the login, probes would be most of a quiet station's data."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, False)
+
+
 def tune(connection: socket.socket, listens: bool) -> None:
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, listens)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)
     for name, value in (_TCP_OPTIONS | (_LISTENER_OPTIONS if listens else {})).items():
         with contextlib.suppress(AttributeError, OSError):  # not every system has each
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
