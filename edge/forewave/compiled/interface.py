@@ -6,5 +6,10 @@ from forewave.units import Floats
 
 
 class Kernels(Protocol):
+    # filters.c
+    def filter(
+        self, sections: Floats, outputs: Floats, states: Floats, samples: Floats, out: Floats, /
+    ) -> None: ...
+
     # weights.c
     def forward(self, inputs: Floats, out: Floats, /, *layers: Floats) -> None: ...

@@ -41,7 +41,9 @@ int refused(Call *call, int holds, const char *condition);
 PyObject *run_kernel(PyObject *(*kernel)(Call *), PyObject *const *arguments, Index count);
 
 #define REQUIRE(condition) \
-    if (refused(call, 1, "") || refused(call, (condition) != 0, #condition)) return NULL
+    do { \
+        if (refused(call, 1, "") || refused(call, (condition) != 0, #condition)) return NULL; \
+    } while (0)
 
 #define KERNEL(name) \
     static PyObject *name##_body(Call *call); \
@@ -53,7 +55,19 @@ PyObject *run_kernel(PyObject *(*kernel)(Call *), PyObject *const *arguments, In
 
 #define EACH_OF(i, count) for (Index i = 0, i##_end = (count); i < i##_end; i++)
 
+/* Four numbers that are worked on together. A WIDE function does so in one instruction where the
+ * processor can, with the same result. */
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
 static inline double *row(Matrix m, Index index) { return m.at + index * m.stride; }
+static inline Matrix some_rows(Matrix m, Index first, Index count) {
+    return (Matrix){row(m, first), count, m.columns, m.stride};
+}
 static inline double square(double x) { return x * x; }
 /* As NumPy's: a NaN in either gives NaN. */
 static inline double larger(double a, double b) { return a > b || a != a ? a : b; }
@@ -72,3 +86,11 @@ double dot(const double *a, const double *b, Index count);
 Index index_of_largest(const double *values, Index count); /* of one value or more */
 double largest(const double *values, Index count);
 double ranked(double *values, Index count, Index rank); /* as sorted[rank]; it shuffles them */
+
+/* fourier.c. Fill `at`, as [sample][row], and transform it; then read lines or their powers. */
+typedef struct { Call *call; Index length; double (*at)[4], (*spare)[4]; } Fourier;
+Fourier fourier(Call *call, Index length); /* zeroed; REQUIRE(1) before it is used */
+void transform(Fourier *f);
+void line_of(const Fourier *f, Index line, double re[4], double im[4]);
+void powers_of(const Fourier *f, double floor, double (*powers)[4]);
+void correlate(Fourier *f, double (*powers)[4]); /* `at` gets each lag's, times the length */

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from forewave import compiled
 from forewave.dsp.sections import Sections
 from forewave.units import Floats
 
 MAX_BLOCK = 25  # limit: the work for each sample, and the cache, grow with the block
 _NEGLIGIBLE = 1e-100  # limit: keeps states clear of subnormal numbers, which are very slow
-_FOREVER = 1 << 20  # chosen: samples, after which every filter here has settled
 
 
 class Design:
@@ -22,28 +22,26 @@ class Design:
 
     def __init__(self, chains: Sequence[Sections]) -> None:
         prefixes = dict.fromkeys(chain[: i + 1] for chain in chains for i in range(len(chain)))
+        source = {prefix: number for number, prefix in enumerate(((), *prefixes))}
         self.outputs = len(chains)
         self.states = 2 * len(prefixes)
-        # Each signal is a row of weights on (the states, the input). Transposed direct form II.
-        unit = np.eye(self.states + 1)
-        signals: dict[Sections, Floats] = {(): unit[-1]}
-        next_states = []
-        for number, prefix in enumerate(prefixes):
-            b0, b1, b2, a1, a2 = prefix[-1]
-            x = signals[prefix[:-1]]
-            y = signals[prefix] = b0 * x + unit[2 * number]
-            next_states += [b1 * x - a1 * y + unit[2 * number + 1], b2 * x - a2 * y]
-        step = np.array([signals[chain] for chain in chains] + next_states).T
-        self._transition, self._intake = step[:-1, self.outputs :], step[-1, self.outputs :]
-        self._blocks = {MAX_BLOCK: self._unroll(step)}
+        # A section's row ends with its source: 0 for the input, or 1 more than a section's number.
+        rows = [(*each[-1], source[each[:-1]]) for each in prefixes]
+        self.sections = np.array(rows, float).reshape(-1, 6)
+        self.sources = np.array([source[chain] for chain in chains], float)  # of each output
+        self._blocks: dict[int, Floats] = {}
+        if not compiled.kernels:
+            self.block(MAX_BLOCK)  # too slow to make while a packet waits
 
     @cached_property
     def settled(self) -> Floats:
         """The states that a constant input of 1 leads to."""
-        step = np.eye(self.states + 1)
-        step[:-1, :-1], step[-1, :-1] = self._transition, self._intake
-        states: Floats = np.linalg.matrix_power(step, _FOREVER)[-1, :-1].copy()
-        return states
+        levels, states = [1.0], []
+        for b0, b1, b2, a1, a2, source in self.sections.tolist():
+            x = levels[int(source)]
+            levels.append(y := x * (b0 + b1 + b2) / (1 + a1 + a2))
+            states += [y - b0 * x, b2 * x - a2 * y]
+        return np.array(states)
 
     @cached_property
     def carry(self) -> Floats:
@@ -52,14 +50,27 @@ class Design:
 
     def block(self, length: int) -> Floats:
         """The matrix from (states, `length` inputs) to (each output's samples, new states)."""
+        if not self._blocks:
+            self._blocks[MAX_BLOCK] = self._unroll(self._step)
         if length not in self._blocks:
             # Cut from the longest, which is quick enough to do while a packet waits.
             longest, rows = self._blocks[MAX_BLOCK], self.states + length
             outputs = longest[:rows, : -self.states].reshape(rows, self.outputs, MAX_BLOCK)
-            carried = np.linalg.matrix_power(self._transition, length)
+            carried = np.linalg.matrix_power(self._step[:-1, self.outputs :], length)
             states = np.vstack((carried, longest[-length:, -self.states :]))
             self._blocks[length] = np.hstack((outputs[:, :, :length].reshape(rows, -1), states))
         return self._blocks[length]
+
+    @cached_property
+    def _step(self) -> Floats:
+        """From (states, one input) to (outputs, new states), in transposed direct form II."""
+        unit = np.eye(self.states + 1)
+        signals, states = [unit[-1]], []
+        for number, (b0, b1, b2, a1, a2, source) in enumerate(self.sections.tolist()):
+            x = signals[int(source)]
+            signals.append(y := b0 * x + unit[2 * number])
+            states += [b1 * x - a1 * y + unit[2 * number + 1], b2 * x - a2 * y]
+        return np.array([signals[int(source)] for source in self.sources] + states).T
 
     def _unroll(self, step: Floats) -> Floats:
         unit = np.eye(self.states + MAX_BLOCK)
@@ -82,11 +93,16 @@ class Filter:
 
     def run(self, samples: Floats) -> Floats:
         """Filters [row, sample] into [row, output, sample]."""
-        rows, length = samples.shape
+        (rows, length), design = samples.shape, self._design
+        if compiled.kernels:
+            out, samples = np.empty((rows, design.outputs, length)), np.asarray(samples, float)
+            compiled.kernels.filter(design.sections, design.sources, self._work, samples, out)
+            return out
         if length > MAX_BLOCK:
             return self._run_long(samples)
-        outputs = self._design.outputs
-        return self.step(samples)[:, : outputs * length].reshape(rows, outputs, length)
+        return self.step(samples)[:, : design.outputs * length].reshape(
+            rows, design.outputs, length
+        )
 
     def step(self, samples: Floats) -> Floats:
         """Of `MAX_BLOCK` samples at most. Each row has every output in turn, then the states."""
