@@ -106,3 +106,20 @@ void correlate(Fourier *f, double (*powers)[4]) {
     EACH_OF(i, f->length) memcpy(f->at[i], powers[shorter(i, f->length - i)], sizeof *powers);
     transform(f);
 }
+
+Pitch pitch_of(double (*powers)[4], Index row, Vector logs, double line_hz) {
+    double total = 0, first = 0, second = 0, squares = 0;
+    EACH_OF(line, logs.count) {
+        double power = powers[line][row], moment = power * logs.at[line];
+        total += power, first += moment, second += moment * logs.at[line], squares += power * power;
+    }
+    double mean = first / total, spread = sqrt(larger(second / total - mean * mean, 0));
+    return (Pitch){mean, spread, log10(total * total / squares * line_hz)};
+}
+
+double repeat_of(const Fourier *f, Index row, Index first_lag, Index end_lag) {
+    double most = 0;
+    for (Index lag = longer(first_lag, 0); lag < shorter(end_lag, f->length); lag++)
+        most = larger(most, fabs(f->at[lag][row]));
+    return most / f->at[0][row];
+}

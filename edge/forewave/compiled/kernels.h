@@ -94,3 +94,7 @@ void transform(Fourier *f);
 void line_of(const Fourier *f, Index line, double re[4], double im[4]);
 void powers_of(const Fourier *f, double floor, double (*powers)[4]);
 void correlate(Fourier *f, double (*powers)[4]); /* `at` gets each lag's, times the length */
+/* Over log10 of each line's frequency; the width is log10 of the hertz that hold the power. */
+typedef struct { double mean, spread, width; } Pitch;
+Pitch pitch_of(double (*powers)[4], Index row, Vector logs, double line_hz);
+double repeat_of(const Fourier *f, Index row, Index first_lag, Index end_lag); /* once correlated */

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from forewave import compiled
 from forewave.dsp import features_spectrum
 from forewave.dsp.features_bank import (
     EARLIER,
@@ -23,7 +24,11 @@ from forewave.dsp.features_bank import (
     TENTHS_BEFORE,
     WHOLE,
     bank,
+    line_logs,
     samples_before,
+    sections,
+    span_edges,
+    taper,
 )
 from forewave.units import Floats
 
@@ -31,6 +36,7 @@ STEP_S = 0.5  # published: Yin 2018
 WINDOWS_S = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)  # published: Yin 2018
 _WORKING_RATE_HZ = 100.0  # chosen: the usual rate, which holds every band
 _TINY_M2S4 = 1e-18  # limit: below any sensor's noise; keeps logarithms finite
+_SAME_MS2 = 1e-12  # limit: above the rounding of an average, and below any sensor's step
 _MOST_LOG_RATIO = 3.5  # limit: a ratio of levels, so that a silent channel is no outlier
 _Z, _H, _ALL = 0, 1, 0  # rows of the levels: vertical, horizontal; the band that holds them all
 _FLOOR, _FLOOR_BEFORE = FIRST_TENTH, FIRST_TENTH + 1  # spans: the lower quartile of the tenths
@@ -75,6 +81,7 @@ _ABOVE, _BELOW = (
     np.ravel_multi_index(tuple(np.transpose(side)), (len(EDGES_HZ), 2, _FLOOR_BEFORE + 1))
     for side in zip(*_RATIOS.values(), strict=True)
 )
+_PAIRS = np.column_stack((_ABOVE, _BELOW)).astype(float)
 NAMES = (
     *_RATIOS,
     *("window", "slow_sensor", "vertical_only", "level", "peak", "out_of_band"),
@@ -89,40 +96,61 @@ NAMES = (
 
 def measure(raw_ms2: Floats, onset_index: int, rate_hz: float) -> Floats:
     """The features in the order of `NAMES`, from unfiltered [channel, sample], vertical first."""
-    samples, rate_hz, whole_power = _at_working_rate(raw_ms2, onset_index, rate_hz)
+    step = max(1, round(rate_hz / _WORKING_RATE_HZ))  # a fast sensor is averaged down
+    rate_hz = round(rate_hz / step, 1)
+    before = samples_before(rate_hz)
+    raw_ms2 = _from_before(raw_ms2, onset_index, step * before)
+    count, out = raw_ms2.shape[1] // step, np.empty(len(NAMES))
+    own, of_spectrum = out[: -len(features_spectrum.NAMES)], out[-len(features_spectrum.NAMES) :]
+    if compiled.kernels:
+        samples, tables = np.empty((len(raw_ms2), count)), _tables(rate_hz, count - before)
+        compiled.kernels.window_features(raw_ms2, step, *tables, samples, own)
+    else:
+        samples, whole_power = _at_working_rate(raw_ms2[:, : count * step], step, before)
+        _measure(samples, rate_hz, whole_power, own)
+    own[len(_RATIOS) : len(_RATIOS) + 3] = (
+        math.log10((count - before) / rate_hz),
+        math.log10(max(_WORKING_RATE_HZ / rate_hz, 1.0)),
+        len(samples) == 1,
+    )
+    features_spectrum.measure(samples[0], rate_hz, of_spectrum)
+    return out
+
+
+@lru_cache(maxsize=128)
+def _tables(rate_hz: float, after: int) -> tuple[float | Floats, ...]:
+    """What the compiled helper takes in place of a `Bank`."""
+    filters = (taper(rate_hz), sections(rate_hz), span_edges(rate_hz, after))
+    return samples_before(rate_hz), rate_hz, *filters, _line_logs(after, rate_hz), _PAIRS
+
+
+def _measure(samples: Floats, rate_hz: float, whole_power: float, out: Floats) -> None:
+    """Fills in the ratios, and what follows the three features of the setting."""
     before = samples_before(rate_hz)
     count = samples.shape[1] - before
     filters = bank(rate_hz, count)
     bands = filters.filter(samples)
     squares = bands * bands
     energy = filters.averages(squares)
-    vertical_only = len(samples) == 1
-    rows = energy[:, (0, 0)] if vertical_only else _VERTICAL_AND_HORIZONTAL @ energy
+    rows = energy[:, (0, 0)] if len(samples) == 1 else _VERTICAL_AND_HORIZONTAL @ energy
     rows = _with_floors(rows)
     levels = 0.5 * np.log10(rows + (1e-7 * np.maximum(*rows[_ALL]) + _TINY_M2S4))
 
     motion, power = bands[_ALL, :, before:], _sum(squares[_ALL])
     slow = _sum(squares[_SLOW_BANDS, :, before:], (0, 1)) + _TINY_M2S4
     total = sum(energy[_ALL, :, WHOLE].tolist()) + _TINY_M2S4
-    setting = (
-        math.log10(count / rate_hz),
-        math.log10(max(_WORKING_RATE_HZ / rate_hz, 1.0)),
-        vertical_only,
+    out[len(_RATIOS) + 3 :] = (
         levels[_ALL, _Z, WHOLE],
         0.5 * math.log10(_max(power[before:]) + _TINY_M2S4),
         0.5 * math.log10((whole_power + _TINY_M2S4) / total),
-    )
-    others = (
-        *setting,
         *_envelope(power[:before], power[before:] / total, rate_hz),
         math.log10(count * (slow @ slow) / _sum(slow) ** 2),
         *_sidedness(samples[:, before:]),
         *_polarisation(motion),
         *_tonality(motion, rate_hz),
-        *features_spectrum.measure(samples[0], rate_hz),
     )
     ratios = np.maximum(levels.take(_ABOVE) - levels.take(_BELOW), -_MOST_LOG_RATIO)
-    return np.concatenate([np.minimum(ratios, _MOST_LOG_RATIO), others])
+    out[: len(_RATIOS)] = np.minimum(ratios, _MOST_LOG_RATIO)
 
 
 def window_samples(window_s: float, rate_hz: float) -> int:
@@ -144,27 +172,23 @@ def half_second_peaks(acceleration_ms2: Floats, velocity_ms: Floats, steps: int)
 _VERTICAL_AND_HORIZONTAL = np.array([[1.0, 0.0, 0.0], [0.0, 0.5, 0.5]])
 
 
-def _at_working_rate(raw: Floats, onset_index: int, rate_hz: float) -> tuple[Floats, float, float]:
-    """Averages a fast sensor down to about 100 Hz, and keeps a fixed time before the onset.
+def _from_before(raw: Floats, onset_index: int, before: int) -> Floats:
+    """Keeps that many samples before the onset. Just after a start or a gap, some are made up."""
+    if onset_index >= before:
+        return raw[:, onset_index - before :]
+    mode = "symmetric" if onset_index else "constant"
+    quiet = np.pad(raw[:, :onset_index], ((0, 0), (before - onset_index, 0)), mode)  # type: ignore[call-overload]
+    return np.hstack([quiet, raw[:, onset_index:]])
 
-    Also gives that rate, and the mean power after the onset with what the averaging removes.
-    """
-    step = max(1, round(rate_hz / _WORKING_RATE_HZ))
-    rate_hz = round(rate_hz / step, 1)
-    start = onset_index - step * samples_before(rate_hz)
-    if start < 0:  # just after a start or a gap
-        mode = "symmetric" if onset_index else "constant"
-        quiet = np.pad(raw[:, :onset_index], ((0, 0), (-start, 0)), mode)  # type: ignore[call-overload]
-        raw, start = np.hstack([quiet, raw[:, onset_index:]]), 0
-    count = (raw.shape[1] - start) // step
-    samples = raw[:, start : start + count * step]
-    before = step * samples_before(rate_hz)
-    samples = samples - _sum(samples[:, :before], 1, keepdims=True) / before
-    after = samples[:, before:]
+
+def _at_working_rate(raw: Floats, step: int, before: int) -> tuple[Floats, float]:
+    """Means of `step` samples, and the mean power after the onset with what those remove."""
+    samples = raw - _sum(raw[:, : step * before], 1, keepdims=True) / (step * before)
+    after = samples[:, step * before :]
     power = float(np.vdot(after, after)) / after.shape[1]
     if step > 1:
-        samples = samples.reshape(len(raw), count, step) @ np.full(step, 1 / step)
-    return samples, rate_hz, power
+        samples = samples.reshape(len(raw), -1, step) @ np.full(step, 1 / step)
+    return samples, power
 
 
 def _with_floors(energy: Floats) -> Floats:
@@ -208,7 +232,7 @@ def _sidedness(raw: Floats) -> tuple[float, ...]:
         abs(sums[0]) / math.sqrt(count * energies[0] + _TINY_M2S4),
         math.hypot(*late) / math.sqrt(count // 3 * (sum(late_energies) + _TINY_M2S4)),
         math.hypot(*signed) / energy,
-        np.count_nonzero(raw[:, 1:] == raw[:, :-1]) / raw.size,
+        np.count_nonzero(np.abs(raw[:, 1:] - raw[:, :-1]) < _SAME_MS2) / raw.size,
     )
 
 
@@ -230,10 +254,9 @@ def _polarisation(motion: Floats) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=128)
-def _spectral_axes(count: int, rate_hz: float) -> tuple[int, Floats]:
-    length = 1 << (2 * count - 1).bit_length()
-    logs = np.log10(np.maximum(np.fft.rfftfreq(length, 1 / rate_hz), EDGES_HZ[0]))
-    return length, np.array([np.ones_like(logs), logs, logs * logs]).T
+def _line_logs(count: int, rate_hz: float) -> Floats:
+    """Of a transform with room for every lag of that many samples."""
+    return line_logs(1 << (2 * count - 1).bit_length(), rate_hz)
 
 
 def _tonality(motion: Floats, rate_hz: float) -> list[float]:
@@ -242,17 +265,16 @@ def _tonality(motion: Floats, rate_hz: float) -> list[float]:
     First for the vertical, then for all channels together.
     """
     count = motion.shape[1]
-    length, axes = _spectral_axes(count, rate_hz)
+    logs = _line_logs(count, rate_hz)
+    length = 2 * (len(logs) - 1)
     spectra = np.fft.rfft(motion, length)
     power = spectra.real**2 + spectra.imag**2 + _TINY_M2S4
     power = np.array([power[0], _sum(power)])
     likeness = np.fft.irfft(power, length)
     repeats = _max(np.abs(likeness[:, round(0.15 * rate_hz) : count]), 1) / likeness[:, 0]
     features = []
-    for row, (total, first, second), repeat in zip(
-        power, (power @ axes).tolist(), repeats, strict=True
-    ):
-        pitch = first / total
+    for row, total, repeat in zip(power, _sum(power, 1).tolist(), repeats, strict=True):
+        pitch, second = row @ logs / total, row @ (logs * logs)
         width_hz = total * total / (row @ row) * rate_hz / length
         features += [
             pitch,

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from forewave.dsp.features_bank import EDGES_HZ, samples_before
+from forewave import compiled
+from forewave.dsp.features_bank import line_logs, samples_before
 from forewave.units import Floats
 
 _BANDS = 36  # chosen: a seventh of an octave each, which parts a bridge's modes
@@ -45,16 +45,19 @@ NAMES = (
 
 class _Axes(NamedTuple):
     length: int
-    edge_bins: NDArray[np.intp]
-    edge_rests: Floats  # the part of that bin above the edge
+    edges: Floats  # of the bands, in lines
     detrend: Floats  # [band, band]
     slowing: Floats
-    moments: Floats  # [bin, power of log10 of its frequency]
+    logs: Floats
 
 
-def measure(vertical_ms2: Floats, rate_hz: float) -> list[float]:
-    """The features in the order of `NAMES`. The samples begin `samples_before` the onset."""
+def measure(vertical_ms2: Floats, rate_hz: float, out: Floats) -> None:
+    """Fills in the features in the order of `NAMES`. The onset is `samples_before` samples in."""
     axes, count = _axes(rate_hz), len(vertical_ms2) - samples_before(rate_hz)
+    if compiled.kernels:
+        tables = (*axes[1:], *(each for pair in _stretches(rate_hz, count) for each in pair))
+        compiled.kernels.spectrum_features(vertical_ms2, rate_hz, out, *tables)
+        return
     # Rows: before the onset, the window, its early half and its late half.
     stretches = np.zeros((len(_TAPERS), axes.length))
     for row, (start, taper) in zip(stretches, _stretches(rate_hz, count), strict=True):
@@ -62,15 +65,15 @@ def measure(vertical_ms2: Floats, rate_hz: float) -> list[float]:
         row[: len(taper)] = (samples - _sum(samples) / len(taper)) * taper
     spectra = np.fft.rfft(stretches)
     power = spectra.real**2 + spectra.imag**2 + _TINY_M2S4
-    below = power.cumsum(1).take(axes.edge_bins, 1)
-    below -= power.take(axes.edge_bins, 1) * axes.edge_rests
+    lines = axes.edges.astype(np.intp)
+    below = power.cumsum(1).take(lines, 1) - power.take(lines, 1) * (lines + 1 - axes.edges)
     bands = below[:, 1:] - below[:, :-1]
     bands += _RANGE_OF_POWER * _max(bands, 1, keepdims=True) + _TINY_M2S4
     shares = bands / _sum(bands, 1, keepdims=True)
     grouped = np.zeros(_BANDS)
     grouped[: bands.shape[1]] = shares[1]
     levels, roots = 0.5 * np.log10(bands), np.sqrt(shares)
-    return [
+    out[:] = [
         *_ripples(levels @ axes.detrend),
         *_sum(roots[::2] * roots[1::2], 1).tolist(),
         *_changes(levels),
@@ -101,9 +104,8 @@ def _changes(levels: Floats) -> list[float]:
 def _pitches(power: Floats, axes: _Axes, count: int, rate_hz: float) -> list[float]:
     """Of the window's velocity, where a slow ring shows under a clatter; then before, and late."""
     power[1] *= axes.slowing
-    sums = power @ axes.moments
-    totals = sums[:, 0]
-    pitches, squares = (sums[:, 1:].T / totals).tolist()
+    totals = _sum(power, 1)
+    pitches, squares = ((power @ each / totals).tolist() for each in (axes.logs, axes.logs**2))
     widths = np.log10(totals**2 / _sum(power * power, 1) * (rate_hz / axes.length)).tolist()
     likeness = np.fft.irfft(power[1], axes.length)
     lags = slice(round(_SHORTEST_REPEAT_S * rate_hz), min(count, axes.length // 2))
@@ -115,21 +117,15 @@ def _pitches(power: Floats, axes: _Axes, count: int, rate_hz: float) -> list[flo
 @lru_cache(maxsize=16)
 def _axes(rate_hz: float) -> _Axes:
     length = 1 << math.ceil(math.log2(_PADDED_S * rate_hz))
-    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    hz = np.arange(length // 2 + 1) * (rate_hz / length)
     low_hz, high_hz = _RANGE_HZ
     cycles = low_hz * (high_hz / low_hz) ** (np.arange(_BANDS + 1) / _BANDS) / rate_hz
     edges = cycles[cycles <= _HIGHEST_CYCLES] * length + 0.5
     bands = np.arange(len(edges) - 1)
     trend = np.exp(-0.5 * ((bands[:, None] - bands) / _TREND_BANDS) ** 2)
-    logs = np.log10(np.maximum(hz, EDGES_HZ[0]))
-    return _Axes(
-        length,
-        edges.astype(np.intp),
-        1 - edges % 1,
-        np.eye(len(bands)) - trend / _sum(trend),
-        (hz / (hz**2 + _SLOW_CORNER_HZ**2)) ** 2,
-        np.array([np.ones_like(logs), logs, logs * logs]).T,
-    )
+    detrend = np.eye(len(bands)) - trend / _sum(trend)
+    slowing = (hz / (hz**2 + _SLOW_CORNER_HZ**2)) ** 2
+    return _Axes(length, edges, detrend, slowing, line_logs(length, rate_hz))
 
 
 @lru_cache(maxsize=128)

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from forewave import compiled
 from forewave.units import Floats
 
 WINDOW_S = 7.0  # chosen: the peak, and most of a near earthquake's P wave before it
@@ -28,11 +29,13 @@ _AROUND_S = 3.0  # chosen: long enough to show 0.5 Hz
 _BANDS_HZ = (0.2, 0.9, 1.9, 3.2, 5.2, 8, 12, 18, 28, math.inf)  # chosen: three lines or more each
 _QUANTILES = np.array([0.1, 0.5, 0.8, 0.95])  # chosen: from the lulls to the crests
 _FLOOR = 1e-7  # limit: of power, so that a quiet sensor and a noisy one look alike
+_TIED = 1 - 1e-9  # limit: of a coarse sensor's equal peaks, the first counts, whatever the rounding
 _SLOW_BANDS_HZ = (0.1, 0.35, 0.8, 2.0)  # chosen: from tilt to the slowest waves
 _LAGS_S = (0.25, 0.6, 1.5)  # chosen: after which a machine repeats itself, and the ground does not
 # chosen: by the count of channels; a lone vertical stands in for a horizontal
 _AS_THREE = {1: np.eye(3, 1, -1), 2: np.eye(3, 2), 3: np.eye(3)}
 COUNT = 145  # limit: a model for another number of measures is refused
+_SETTING = 7  # limit: the measures that come first, and are not powers
 _sum = np.add.reduce  # the methods of an array go through Python
 
 
@@ -45,13 +48,42 @@ def size_ms2(ms2: Floats) -> Floats:
 
 def measure(raw_ms2: Floats, rate_hz: float, saturating: bool) -> tuple[float, Floats]:
     """The peak of the last `PEAK_WITHIN_S` of [channel, sample], and the measures of it."""
+    length, out = raw_ms2.shape[1], np.empty(COUNT)
+    first, logs = max(length - round(PEAK_WITHIN_S * rate_hz), 0), out[_SETTING:]
+    if compiled.kernels:
+        tables = _tables(min(round(_AROUND_S * rate_hz), length), rate_hz)
+        peak_ms2, at = compiled.kernels.shaking_features(raw_ms2, rate_hz, first, logs, *tables)
+    else:
+        peak_ms2, at = _measure(raw_ms2, rate_hz, first, logs)
+    out[:_SETTING] = (
+        math.log10(peak_ms2),
+        math.log10(min(rate_hz, 100)),
+        min(at / rate_hz, 4),
+        (length - at) / rate_hz,
+        min((length - at) / rate_hz, 1),
+        len(raw_ms2) == 1,
+        saturating,
+    )
+    return peak_ms2, out
+
+
+@lru_cache(maxsize=16)
+def _tables(around: int, rate_hz: float) -> tuple[int | Floats, ...]:
+    """This file's constants, as the compiled helper takes them."""
+    return (
+        *(_taper(round(_FRAME_S * rate_hz)), np.array(_FRAME_BANDS_HZ), _SPAN_EDGES_S),
+        *(_taper(around), np.array(_BANDS_HZ), _QUANTILES),
+        *(_padded(rate_hz), np.array(_SLOW_BANDS_HZ), np.rint(np.array(_LAGS_S) * rate_hz)),
+    )
+
+
+def _measure(raw_ms2: Floats, rate_hz: float, first: int, out: Floats) -> tuple[float, int]:
+    """Fills in the measures that are powers, and gives the peak from `first` on and its place."""
     length = raw_ms2.shape[1]
     motion = raw_ms2 - np.add.reduce(raw_ms2, 1, keepdims=True) / length
     sizes = size_ms2(motion)
-    first = max(length - round(PEAK_WITHIN_S * rate_hz), 0)
-    at = first + int(sizes[first:].argmax())
+    at = first + int((sizes[first:] >= _TIED * sizes[first:].max()).argmax())
     peak_ms2 = max(sizes.item(at), _FLOOR)
-    alone = len(motion) == 1
     motion = (_AS_THREE[len(motion)] / peak_ms2).dot(motion)
     count = min(round(_AROUND_S * rate_hz), length)
     start = min(max(at - count // 3, 0), length - count)
@@ -64,25 +96,26 @@ def measure(raw_ms2: Floats, rate_hz: float, saturating: bool) -> tuple[float, F
         _shape(motion, around, rate_hz),
         _whole(motion, rate_hz),
     )
-    setting = (
-        math.log10(peak_ms2),
-        math.log10(min(rate_hz, 100)),
-        min(at / rate_hz, 4),
-        (length - at) / rate_hz,
-        min((length - at) / rate_hz, 1),
-        alone,
-        saturating,
-    )
-    return peak_ms2, np.concatenate((setting, np.log10(np.abs(np.concatenate(powers)) + _FLOOR)))
+    np.log10(np.abs(np.concatenate(powers)) + _FLOOR, out)
+    return peak_ms2, at
+
+
+def _taper(count: int) -> Floats:
+    """A Hann window that gives powers."""
+    return np.asarray(np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2 * 2 / count)
+
+
+def _padded(rate_hz: float) -> int:
+    """The length of a transform with room for the window and its longest lag."""
+    return 1 << math.ceil(math.log2((WINDOW_S + _LAGS_S[-1]) * rate_hz))
 
 
 @lru_cache(maxsize=32)
 def _taper_and_bands(count: int, rate_hz: float, edges_hz: tuple[float, ...]) -> tuple[Floats, ...]:
-    """A Hann window that gives powers, and [line, band] of ones."""
-    taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+    """The bands are [line, band] of ones."""
     hz = np.arange(count // 2 + 1) * rate_hz / count
     bands = np.array([(low <= hz) & (hz < high) for low, high in pairwise(edges_hz)], float)
-    return taper * 2 / count, bands.T.copy()
+    return _taper(count), bands.T.copy()
 
 
 def _frame_lines(frames: Floats, rate_hz: float) -> Floats:
@@ -167,8 +200,7 @@ def _spectrum(around: Floats, rate_hz: float) -> Floats:
 
 def _whole(motion: Floats, rate_hz: float) -> Floats:
     """The slowest motion of the whole window, and how well the horizontals repeat themselves."""
-    length = motion.shape[1]
-    count = 1 << math.ceil(math.log2((WINDOW_S + _LAGS_S[-1]) * rate_hz))
+    length, count = motion.shape[1], _padded(rate_hz)
     lines = np.fft.rfft(motion, count)
     power = lines.real**2 + lines.imag**2
     power[1] += power[2]
