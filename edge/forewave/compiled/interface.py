@@ -6,6 +6,11 @@ from forewave.units import Floats
 
 
 class Kernels(Protocol):
+    # datacast.c
+    def read_datagram(
+        self, data: bytes, latest_s: float, largest_count: float, /
+    ) -> tuple[str, float, bytes] | None: ...
+
     # features.c, features_spectrum.c and shaking_features.c, which name their tables
     def window_features(self, raw_ms2: Floats, step: int, /, *rest: float | Floats) -> None: ...
     def spectrum_features(

@@ -12,7 +12,7 @@ import numpy as np
 from forewave.config.address import split_address
 from forewave.config.sensors import ShakeUdpSettings
 from forewave.errors import InputError
-from forewave.formats.waveforms.datacast import parse_datagram
+from forewave.formats.waveforms.datacast import read_datagram
 from forewave.messages.samples import Packet
 from forewave.sensors.calibration import calibrate
 from forewave.sensors.sensor import Sensor, Sink
@@ -21,6 +21,7 @@ from forewave.timing.sample_clock import RateCheck
 from forewave.units import NS_PER_S, Floats
 
 _MAX_DATAGRAM_BYTES = 65_535
+_COUNT_BYTES = 8
 _RECEIVE_BUFFER_BYTES = 4 << 20  # the kernel grants what it can
 _COMPANIONS_S = 0.02  # the longest that a datagram waits for those of the other channels
 # A second, where `shutdown` wakes no reader. Times have 64 bits on 32-bit Debian 13 too.
@@ -39,7 +40,7 @@ class ShakeUdpSensor(Sensor):
         self._rate_hz = calibration.required_rate_hz()
         self._rate_check = RateCheck(self._rate_hz)
         self._listener: socket.socket | None = None
-        self._rows: dict[str, list[float]] = {}  # by channel: the counts that wait for the others
+        self._rows: dict[str, bytes] = {}  # by channel: the counts that wait for the others
         self._span = (0, 0)  # their first and last stamps
         self._until_s = 0.0
         self._alike = 0  # datagrams so far with those stamps
@@ -97,18 +98,19 @@ class ShakeUdpSensor(Sensor):
         try:
             if self._sender and host != self._sender:
                 raise InputError(f"a datagram came from {host}, which is not the sender")
-            channel, start_ns, counts = parse_datagram(data)
+            channel, start_ns, row = read_datagram(data)
         except InputError as error:
             self.drop(str(error))
             return
         if channel not in names:
             self.pass_over(channel)
             return
-        end_ns = start_ns + round((len(counts) - 1) * NS_PER_S / self._rate_hz)
+        count = len(row) // _COUNT_BYTES
+        end_ns = start_ns + round((count - 1) * NS_PER_S / self._rate_hz)
         if not self._one_sender.admits((host, origin[1]), channel, (start_ns, end_ns), now_s):
             return
         if channel == names[0]:
-            wrong_rate = self._rate_check.note(start_ns, len(counts))
+            wrong_rate = self._rate_check.note(start_ns, count)
             self.warning = self._one_sender.warning(now_s) or wrong_rate
         if (span := (start_ns, end_ns)) != self._span or channel in self._rows:
             if self._rows:
@@ -117,18 +119,15 @@ class ShakeUdpSensor(Sensor):
             self._span, self._alike, self._until_s = span, 0, now_s + _COMPANIONS_S
         self._alike += 1
         rows = self._rows
-        rows[channel] = counts
+        rows[channel] = row
         if len(rows) == len(names):
-            self._rows, whole = {}, []
+            self._rows, whole = {}, b""
             for name in names:
                 whole += rows[name]
-            packed = struct.pack(f"{len(whole)}d", *whole)  # far less code than NumPy's way
-            samples: Floats = np.ndarray((len(names), len(counts)), float, packed)
+            samples: Floats = np.ndarray((len(names), count), float, whole)
             self.deliver(Packet(names, start_ns, self._rate_hz, samples))
 
     def _deliver_singly(self) -> None:
         rows, self._rows = self._rows, {}
-        for channel, counts in rows.items():
-            self.deliver(
-                Packet((channel,), self._span[0], self._rate_hz, np.array([counts], float))
-            )
+        for channel, row in rows.items():
+            self.deliver(Packet((channel,), self._span[0], self._rate_hz, np.frombuffer(row)[None]))

@@ -1,9 +1,19 @@
 """A Raspberry Shake datagram: `{'EHZ', 1580372810.003, 16235, 16274, ...}`."""
 
 import math
+import struct
 
+from forewave import compiled
 from forewave.errors import InputError
 from forewave.formats.waveforms.traces import MAX_COUNTS, MAX_UNIX_S
+
+
+def read_datagram(data: bytes) -> tuple[str, int, bytes]:
+    """As `parse_datagram`, with the counts as the bytes of a float64 array."""
+    if compiled.kernels and (usual := compiled.kernels.read_datagram(data, MAX_UNIX_S, MAX_COUNTS)):
+        return usual[0], round(usual[1] * 1e6) * 1000, usual[2]
+    channel, start_ns, counts = parse_datagram(data)
+    return channel, start_ns, struct.pack(f"{len(counts)}d", *counts)
 
 
 def parse_datagram(data: bytes) -> tuple[str, int, list[float]]:
