@@ -17,6 +17,7 @@ from forewave.sensors.registry import open_sensor
 from forewave.sensors.sensor import Sensor
 from forewave.services import host
 from forewave.services.protected import ProtectedService
+from forewave.services.rehearsal import rehearse
 from forewave.services.runner import NodeRunner, Runner
 from forewave.services.service import HEALTH_S
 from forewave.services.upkeep import Upkeep
@@ -55,6 +56,8 @@ class StationService(ProtectedService[StationNode]):
     def start(self) -> None:
         config, model = self.config, load_model(self.config.model)
         self._sensors = [self._add_station(entry, model) for entry in config.stations]
+        protections = (runner.node.protection for runner in self.runners.values())
+        rehearse(max(protections, key=lambda each: len(each.rules)), host.now())
         Upkeep(self, model)
         self.make_bus(KEEPALIVE_S)
         self.open_actuators({entry.settings.id: entry.rules for entry in config.stations})
