@@ -1,5 +1,8 @@
 """A station writes a shaking report beside its record."""
 
+import contextlib
+import os
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -110,6 +113,28 @@ def test_foreshocks_do_not_use_up_the_main_shocks_report(tmp_path, monkeypatch, 
         station.play(shaken(40, at_s=8, p_ms2=s_ms2 / 3, s_ms2=s_ms2, fade_s=2), size=100)
     wait_for(lambda: len(set(requests)) == 2, "two reports")
     assert len(station.finish()) == 2
+
+
+def test_a_report_takes_only_idle_time_unless_it_gets_none(tmp_path, monkeypatch):
+    """The stand-in stalls, as it would on a host that is never idle."""
+    stand_in = tmp_path / "python"
+    stand_in.write_text("#!/bin/sh\nexec sleep 60\n")
+    stand_in.chmod(0o755)
+    monkeypatch.setattr(reporter.sys, "executable", str(stand_in))
+    monkeypatch.setattr(reporter, "_LOOK_EVERY_S", 0.2)
+    station, policies = Device(tmp_path, monkeypatch, STATION | RECORDS), []
+
+    def cpu_s(pid, measure=reporter._cpu_s):
+        policies.append(os.sched_getscheduler(pid))
+        return measure(pid)
+
+    monkeypatch.setattr(reporter, "_cpu_s", cpu_s)
+    with contextlib.closing(reporter.Reporter(station.config)) as writer:
+        writer.request(tmp_path)
+        wait_for(lambda: policies.count(os.SCHED_OTHER) > 2, "a second try, which is left to run")
+    assert policies[0] == os.SCHED_IDLE
+    assert cpu_s(os.getpid()) == pytest.approx(time.process_time(), rel=0.2)
+    station.finish()
 
 
 def test_a_report_that_cannot_be_written_is_a_fault(tmp_path, monkeypatch):

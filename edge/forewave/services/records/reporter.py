@@ -1,6 +1,8 @@
 """Has a record's shaking report written, by `forewave shaking` in a process of its own.
 
-The station then neither grows nor shares its interpreter with the arithmetic.
+The station then neither grows nor shares its interpreter with the arithmetic. The process runs
+only on a core that would be idle: one that is merely nice keeps its core for up to a tick of the
+kernel's clock, 4 ms, when an aftershock's packet comes.
 """
 
 import contextlib
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
 
 _TIMEOUT_S = 120.0
 _NICE = 10
+# On a host that is never idle it would starve, and it may not raise its own priority again.
+_LOOK_EVERY_S, _STARVED_SHARE = 2.0, 0.03
+_STARVED = "the host is too busy"
 _FAULT_SHOWN_S = 3600.0
 _LOOKED_BACK = 5  # records, beyond one a station
 
@@ -76,7 +81,9 @@ class Reporter:
                     return
                 del self._waiting[folder := next(iter(self._waiting))]
             try:
-                why = self._write(folder)
+                why = self._write(folder, when_idle=True)
+                if why == _STARVED and not self._closed:
+                    why = self._write(folder, when_idle=False)
             except Exception as error:  # the death of this thread would stop the service
                 why = repr(error)
             if why is None:
@@ -85,7 +92,7 @@ class Reporter:
                 self._failure = (time.monotonic(), f"cannot save a shaking report: {why:.300}")
                 log.warning("%s", self._failure[1])
 
-    def _write(self, folder: Path) -> str | None:
+    def _write(self, folder: Path, when_idle: bool) -> str | None:
         """Why it failed, if it did."""
         import subprocess
 
@@ -103,20 +110,43 @@ class Reporter:
             errors="replace",
         ) as process:
             self._process = process
-            with contextlib.suppress(OSError):
-                own = os.getpriority(os.PRIO_PROCESS, 0)
-                os.setpriority(os.PRIO_PROCESS, process.pid, own + _NICE)
-            try:
-                complaint = process.communicate(timeout=_TIMEOUT_S)[1]
-            except subprocess.TimeoutExpired:
-                process.kill()
-                complaint = f"it took more than {_TIMEOUT_S:g} s"
+            complaint = _attend(process, when_idle)
         if process.returncode:
             last_line = complaint.strip().rpartition("\n")[2].removeprefix("forewave: ")
             return last_line or f"its process ended with {process.returncode}"
         if is_first:
             log.info("wrote the shaking report in %s", folder)
         return None
+
+
+def _attend(process: "subprocess.Popen[str]", when_idle: bool) -> str:
+    """Lowers its priority, and waits for it. Gives what it complained of, or why it was ended."""
+    from subprocess import TimeoutExpired
+
+    with contextlib.suppress(AttributeError, OSError):  # not every system has the policy
+        if when_idle:
+            os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
+    why, spent_s = f"it took more than {_TIMEOUT_S:g} s", 0.0
+    for _ in range(round(_TIMEOUT_S / _LOOK_EVERY_S)):
+        with contextlib.suppress(TimeoutExpired):
+            return process.communicate(timeout=_LOOK_EVERY_S)[1]
+        before_s, spent_s = spent_s, _cpu_s(process.pid)
+        if when_idle and spent_s - before_s < _STARVED_SHARE * _LOOK_EVERY_S:
+            why = _STARVED
+            break
+    process.kill()
+    return why
+
+
+def _cpu_s(pid: int) -> float:
+    """Zero where the system does not say."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    except (OSError, IndexError):
+        return 0.0
 
 
 def _is_outdated(folder: Path) -> bool:
