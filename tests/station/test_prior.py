@@ -175,7 +175,16 @@ def test_the_highest_forecast_does_not_undo_what_was_learnt():
     discriminator.set_prior(CEILING)
     busy_hour(discriminator)
     assert trigger(discriminator, HUM, START_NS + HOUR_NS).prior < ORDINARY_PRIOR
-    assert trigger(discriminator, FAINT_QUAKE, START_NS + HOUR_NS).prior > 0.3
+    assert trigger(discriminator, FAINT_QUAKE, START_NS + HOUR_NS, zv_ms=1e-3).prior > 0.3
+
+
+def test_noise_of_another_kind_takes_back_a_forecast_and_no_more():
+    discriminator = new_discriminator()
+    discriminator.set_prior(CEILING)
+    busy_hour(discriminator, SLAM)
+    priors = [trigger(discriminator, FAINT_QUAKE, START_NS + HOUR_NS + n).prior for n in range(20)]
+    assert priors[0] == pytest.approx(ORDINARY_PRIOR)
+    assert priors[-1] > 10 * ORDINARY_PRIOR  # the earthquakes came
 
 
 @pytest.mark.parametrize(("pgv_ms", "raised"), [(0.002, False), (0.02, True)])

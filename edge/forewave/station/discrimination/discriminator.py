@@ -104,7 +104,7 @@ class Discriminator:
         trigger = self._open.get(window.onset_ns) or self._begin(window, bands)
         if math.isnan(log_ratio):
             return Classification(trigger.prior, 0.0, 0.0, "unusable samples", "P")
-        log_odds = math.log(trigger.prior / (1 - trigger.prior))
+        log_odds = math.log(_odds(trigger.prior))
         if self._fitted:
             log_ratio = trigger.log_ratio = _accumulated(trigger.log_ratio, log_ratio)
             # The last window stands for all that follows: a forecast only hastens it, and learnt
@@ -131,7 +131,7 @@ class Discriminator:
 
     def note_shaking(self, onset_ns: int, pgv_ms: float) -> None:
         """The ground really shook, so aftershocks are due. Repeat it as the peaks rise."""
-        if self._noise.discount(onset_ns, Signature(pgv_ms), 0.0) < 1:
+        if self._noise.excess(onset_ns, Signature(pgv_ms), 0.0).alike > 1:
             return  # noise here is often as strong, and one false pick must not beget others
         if self._quakes.note_shaking(onset_ns, pgv_ms):
             self._noise.forget(
@@ -175,9 +175,16 @@ class Discriminator:
         noise = ordinary_noise_rate(zv_ms) if self._fitted else published_noise_rate(zv_ms)
         prior = min(quakes / (quakes + noise), ceiling)  # Yin's equation 3.16
         if signature.bands:  # after the ceiling, or a high forecast would undo what was learnt
-            for_quake = prior * self._noise.discount(onset_ns, signature, quakes)
-            prior = for_quake / (for_quake + (1 - prior))
+            excess = self._noise.excess(onset_ns, signature, quakes)
+            # Where triggers keep coming to nothing, the ceiling sinks to the ordinary prior.
+            most = max(_odds(ceiling) / excess.of_any_kind, _odds(ORDINARY_PRIOR))
+            odds = min(_odds(prior), most) / excess.alike
+            prior = min(odds / (1 + odds), ceiling)
         return max(prior, floor)
+
+
+def _odds(probability: float) -> float:
+    return probability / (1 - probability)
 
 
 def _accumulated(so_far: float | None, log_ratio: float) -> float:

@@ -17,6 +17,7 @@ _REJECTED_LOG_ODDS = -1.0  # chosen: only what the waveform alone rejects is lea
 _CLEAR_LOG_ODDS = 1.5  # chosen: by the waveform alone; noise seldom ends above this
 _CODA_NS = 30 * NS_PER_S  # chosen: a small earthquake keeps triggering this long
 _ALIKE_RATIO = 0.5  # chosen: one source gives amplitudes within this factor
+_SMALLER_POWER = 3  # chosen: noise a tenth of a trigger's size says next to nothing about it
 _ALIKE_BANDS = 1.0  # chosen: the distance between two spectra, in log10, at a likeness of 1/e
 _FREE_TRIGGERS = 1.0  # chosen: one trigger is no habit
 
@@ -48,6 +49,13 @@ class NoiseTrigger(NamedTuple):
     signature: Signature
 
 
+class Excess(NamedTuple):
+    """How many times noise of a trigger's size outnumbers the earthquakes here: 1 or more."""
+
+    alike: float  # of a like spectrum
+    of_any_kind: float
+
+
 class NoiseHistory:
     """The last `CAPACITY` triggers that were not known to be earthquakes."""
 
@@ -77,28 +85,32 @@ class NoiseHistory:
                 each for each in self.triggers if abs(each.onset_ns - onset_ns) > _SAME_ONSET_NS
             ]
 
-    def discount(self, time_ns: int, signature: Signature, quakes_per_day: float) -> float:
-        """A factor on the prior odds: below 1 where noise like this outnumbers the earthquakes.
+    def excess(self, time_ns: int, signature: Signature, quakes_per_day: float) -> Excess:
+        """In the last hour, noise is set against the earthquakes that were seen.
 
-        In the last hour it is set against the earthquakes that were seen; in the last day, against
-        those that are forecast as well.
+        In the last day, it is set against those that are forecast as well.
         """
         least_ms, bands = _ALIKE_RATIO * signature.zv_ms, signature.bands
-        in_a_day = in_an_hour = 0.0
+        in_a_day = in_an_hour = of_any_kind = 0.0
         for onset_ns, weight, (zv_ms, other) in self.triggers:
-            if weight and zv_ms >= least_ms and onset_ns < time_ns:
+            if weight and onset_ns < time_ns:
+                if zv_ms < least_ms:
+                    weight *= (zv_ms / least_ms) ** _SMALLER_POWER
                 away = math.dist(bands, other) / _ALIKE_BANDS if len(bands) == len(other) else 0.0
-                alike = weight * math.exp(-away * away)
+                likeness = math.exp(-away * away)
                 fading = math.exp((onset_ns - time_ns) / NS_PER_DAY)
-                in_a_day += alike * fading
-                in_an_hour += alike * fading**_HOURS_PER_DAY
-        if in_a_day <= _FREE_TRIGGERS:
-            return 1.0
+                lately = weight * fading**_HOURS_PER_DAY
+                in_a_day += likeness * weight * fading
+                in_an_hour += likeness * lately
+                of_any_kind += lately
+        if max(in_a_day, of_any_kind) <= _FREE_TRIGGERS:
+            return Excess(1.0, 1.0)
         seen = [math.exp((t - time_ns) / NS_PER_DAY) for t in self._clear_ns if t < time_ns]
-        return 1 / max(
-            1.0,
-            in_an_hour / (_FREE_TRIGGERS + sum(each**_HOURS_PER_DAY for each in seen)),
-            in_a_day / (_FREE_TRIGGERS + sum(seen) + quakes_per_day),
+        seen_lately = _FREE_TRIGGERS + sum(each**_HOURS_PER_DAY for each in seen)
+        expected = _FREE_TRIGGERS + sum(seen) + quakes_per_day
+        return Excess(
+            max(1.0, in_an_hour / seen_lately, in_a_day / expected),
+            max(1.0, of_any_kind / seen_lately),
         )
 
     def per_day(self, time_ns: int) -> float:
