@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint compiled bench faults soak fuzz limits arm
+.PHONY: demo test lint compiled bench faults soak fuzz fuzz_kernels limits arm
 
 demo: $(VENV)/has-demo
 	$(BIN)/forewave demo $(ARGS)
@@ -22,7 +22,7 @@ compiled: | $(BIN)/python
 bench: $(VENV)/has-all compiled
 	$(BIN)/python tools/benchmark.py $(ARGS)
 
-faults fuzz limits arm: $(VENV)/has-dev
+faults fuzz fuzz_kernels limits arm: $(VENV)/has-dev
 	$(BIN)/python -m tools.$@ $(ARGS)
 
 soak: $(VENV)/has-dev

@@ -86,6 +86,10 @@ has_program() {
     PATH=$folders type -P "$1" >/dev/null
 }
 
+has_headers() {
+    [[ -e $("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]]
+}
+
 install_packages() {
     local missing=() each
     "$python" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
@@ -97,6 +101,8 @@ install_packages() {
         has_program aplay || missing+=(alsa-utils)
         has_program espeak-ng || missing+=(espeak-ng)
     fi
+    has_program cc || missing+=(gcc libc6-dev) # for the compiled helper
+    has_headers || missing+=(python3-dev)
     ! is_raspberry_pi || has_program dtc || missing+=(device-tree-compiler)
     if is_32_bit; then
         for each in "${WITHOUT_WHEELS[@]}"; do
@@ -126,8 +132,8 @@ build_release() {
         {
             echo "$extras"
             "$python" -c 'import sys; print(sys.version_info[:2])'
-            find pyproject.toml edge -type f -not -name '*.pyc' -print0 | LC_ALL=C sort -z |
-                xargs -0 sha256sum
+            find pyproject.toml hatch_build.py edge -type f -not -name '*.pyc' -not -name '*.so' \
+                -print0 | LC_ALL=C sort -z | xargs -0 sha256sum
         } | sha256sum
     )
     release=$home/releases/${digest:0:12}

@@ -138,6 +138,7 @@ def _machine():
         "load": round(os.getloadavg()[0], 1),
         "python": platform.python_version(),
         **{package: version(package) for package in ("numpy", "forewave")},
+        "compiled_helper": importlib.import_module("forewave.compiled").why_absent or "in use",
     }
 
 

@@ -74,6 +74,7 @@ class Pi:
         shutil.copytree(FIRMWARE, self.checkout / "firmware_config", symlinks=True)
         (self.checkout / "edge").mkdir()
         (self.checkout / "pyproject.toml").write_text("first")
+        (self.checkout / "hatch_build.py").touch()
         self.boot = self.root / "boot/firmware/config.txt"
         self.boot.parent.mkdir(parents=True)
         self.boot.write_text("[pi4]\narm_boost=1")

@@ -103,9 +103,9 @@ def install(system):
     source = system.root / "usr/src/forewave"
     shutil.rmtree(source, ignore_errors=True)
     for name in ("edge", "firmware_config"):
-        ignored = shutil.ignore_patterns("__pycache__")
+        ignored = shutil.ignore_patterns("__pycache__", "*.so")
         shutil.copytree(CHECKOUT / name, source / name, symlinks=True, ignore=ignored)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE"):
         shutil.copy(CHECKOUT / name, source)
     system.run("/usr/src/forewave/firmware_config/install.sh", "station")
 
@@ -123,8 +123,11 @@ def examine(system, device, folder):
     there, here = (
         {(line["subject"], line["level"]) for line in each.lines("doctor")} for each in pair
     )
-    print(f"doctor: {len(there)} kinds of finding, exit code {codes[0]}")
-    if any(codes) or there != here:
+    arithmetic = [
+        line["text"] for line in pair[0].lines("doctor") if line["subject"] == "arithmetic"
+    ]
+    print(f"doctor: {len(there)} kinds of finding, exit code {codes[0]};", *arithmetic)
+    if any(codes) or there != here or arithmetic != ["the compiled helper is in use"]:
         return [f"doctor: {pair[0].lines('doctor')}\n{pair[0].log()}\nagainst {sorted(here)}"]
     return []
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from forewave import compiled
 from forewave.protection.engine import TIME_CURE as TIME_CURE
 from forewave.protection.health import Health
 from forewave.protection.liveness import Problem
@@ -55,3 +56,11 @@ def host_clock() -> Finding:
     doubt = "does not say whether its clock is" if synced is None else "has a clock that is not"
     text = f"this host {doubt} synchronised: local rules work, but the network needs the time"
     return Finding("warning", "clock", text, TIME_CURE)
+
+
+def arithmetic() -> Finding:
+    """Both ways give the same results, so neither is a fault."""
+    if compiled.kernels:
+        return Finding("ok", "arithmetic", "the compiled helper is in use")
+    text = f"NumPy stands in for the faster compiled helper, because {compiled.why_absent}"
+    return Finding("ok", "arithmetic", f"{text}; see docs/performance.md")

@@ -18,6 +18,7 @@ from forewave.services.doctor.findings import (
     BROKER_CURE,
     NOTIFY_CURE,
     Finding,
+    arithmetic,
     host_clock,
     of_expiry,
     of_health,
@@ -43,7 +44,8 @@ class Running(NamedTuple):
 
 def examine_running(service: Running) -> list[Finding]:
     config = service.config
-    found = [*_process(service), *file_findings(config), host_clock(), *_brokers(service)]
+    found = [*_process(service), *file_findings(config), arithmetic(), host_clock()]
+    found += _brokers(service)
     sensors = {entry.settings.id: entry.sensor for entry in config.stations}
     for name, runner in service.runners.items():
         own: list[Finding] = []

@@ -36,6 +36,7 @@ from forewave.services.doctor.files import file_findings
 from forewave.services.doctor.findings import (
     BROKER_CURE,
     Finding,
+    arithmetic,
     host_clock,
     of_expiry,
     of_health,
@@ -54,7 +55,7 @@ Check = Callable[[], list[Finding]]
 def examine_stopped(config: Config, listen_s: float = LISTEN_S) -> list[Finding]:
     cure = f"once this is clear: sudo systemctl enable --now forewave-{config.role}"
     found = [Finding("warning", "service", "it is not running", cure), *file_findings(config)]
-    checks: list[Check] = [partial(_startable, config), lambda: [host_clock()]]
+    checks: list[Check] = [partial(_startable, config), lambda: [arithmetic(), host_clock()]]
     if isinstance(config, StationConfig):
         checks.append(partial(_sensors, config, listen_s))
     if isinstance(config, AggregatorConfig) and config.broker:
