@@ -28,7 +28,7 @@ from forewave.lab.evaluate.scores import (
     FolderScore,
 )
 from forewave.lab.evaluate.waveform import waveform_svg
-from forewave.lab.replay.run import ReplayOptions, span_ns
+from forewave.lab.replay.run import ReplayOptions
 from forewave.lab.simulate.traffic import alerted
 from forewave.messages import Event, Onsite
 from forewave.models.shaking import expected_shaking
@@ -43,7 +43,7 @@ def score_folder(
     folder: Path, options: ReplayOptions, with_baselines: bool, withhold: bool = False
 ) -> FolderScore:
     truth, recording = read_truth(folder), read_record_folder(folder)
-    problems = list(recording.problems)
+    problems: list[str] = []
     if path := find_gnss(folder):
         try:
             options = replace(options, gnss=read_gnss(path, problems.append))
@@ -56,17 +56,8 @@ def score_folder(
         for trace in record.traces
         if trace.channels[0] == record.channels[0].name
     )
-    score = FolderScore(
-        name=recording.name,
-        kind=truth.kind,
-        group=truth.group,
-        credit=truth.credit,
-        in_fit=options.model.was_fitted_on(truth.group),
-        end_ns=span_ns(recording)[1],
-        stations=len(recording.stations),
-        station_hours=seconds / 3600,
-        problems=tuple(problems),
-    )
+    score = FolderScore.of(recording, truth, options.model, station_hours=seconds / 3600)
+    score.problems += tuple(problems)
     scorer = _Scorer(score, truth, recording, results)
     if truth.is_quiet:
         scorer.false_picks()

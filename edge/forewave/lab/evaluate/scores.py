@@ -1,11 +1,15 @@
 """What is found in one folder. Plain data, which workers hand back to be summed."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from forewave.dsp import features
+from forewave.formats.recordings.recording import Recording
+from forewave.formats.recordings.truth import Truth
 from forewave.lab.common.outcomes import Outcome
+from forewave.lab.replay.run import span_ns
 from forewave.messages import Rupture
+from forewave.models.fitted import Model
 
 FOREWAVE = "Forewave"
 WINDOWS_S = features.WINDOWS_S
@@ -77,7 +81,9 @@ class QuakeScore:
 
 
 @dataclass(slots=True, kw_only=True)
-class FolderScore:
+class Folder:
+    """What every kind of evaluation says of each folder."""
+
     name: str
     kind: str
     group: str
@@ -85,8 +91,26 @@ class FolderScore:
     in_fit: bool
     end_ns: int
     stations: int
-    station_hours: float
     problems: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, recording: Recording, truth: Truth, model: Model, **own: Any) -> Self:
+        return cls(
+            name=recording.name,
+            kind=truth.kind,
+            group=truth.group,
+            credit=truth.credit,
+            in_fit=model.was_fitted_on(truth.group),
+            end_ns=span_ns(recording)[1],
+            stations=len(recording.stations),
+            problems=recording.problems,
+            **own,
+        )
+
+
+@dataclass(slots=True, kw_only=True)
+class FolderScore(Folder):
+    station_hours: float
     earthquake_records: int = 0
     # By method, then a count for each window.
     recognised: dict[str, list[int]] = field(default_factory=dict)

@@ -9,7 +9,14 @@ from typing import Any
 from forewave.lab.common.outcomes import Outcome
 from forewave.lab.evaluate import ruptures
 from forewave.lab.evaluate.alert_map import map_figures
-from forewave.lab.evaluate.scores import FOREWAVE, WINDOWS_S, Estimate, FolderScore, QuakeScore
+from forewave.lab.evaluate.scores import (
+    FOREWAVE,
+    WINDOWS_S,
+    Estimate,
+    Folder,
+    FolderScore,
+    QuakeScore,
+)
 from forewave.units import iso_time
 
 _NORMAL_90 = 1.645
@@ -19,18 +26,29 @@ _CHANCE_EDGES = (0.0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1.0)
 Figures = dict[str, Any]
 
 
+def evaluation(
+    folders: Sequence[Folder], cross_validated: bool, problems: list[str], figures: Figures
+) -> Figures:
+    """The JSON line, round the figures of one kind of evaluation."""
+    return {
+        "type": "evaluation",
+        "issued": iso_time(max(each.end_ns for each in folders)),
+        "cross_validated": cross_validated,
+        "folders": [
+            {key: getattr(each, key) for key in ("name", "kind", "group", "in_fit", "stations")}
+            for each in folders
+        ],
+        "windows_s": WINDOWS_S,
+        **figures,
+        "problems": problems + [f"{f.name}: {each}" for f in folders for each in f.problems],
+        "credit": sorted({each.credit for each in folders if each.credit}),
+    }
+
+
 def summarise(scores: Sequence[FolderScore], cross_validated: bool, problems: list[str]) -> Figures:
     quakes = [quake for score in scores for quake in score.quakes]
     quiet = [score for score in scores if score.false_picks]
-    return {
-        "type": "evaluation",
-        "issued": iso_time(max(score.end_ns for score in scores)),
-        "cross_validated": cross_validated,
-        "folders": [
-            {key: getattr(score, key) for key in ("name", "kind", "group", "in_fit", "stations")}
-            for score in scores
-        ],
-        "windows_s": WINDOWS_S,
+    figures = {
         "recognition": _recognition(scores),
         "false_picks": {
             kind: _false_picks([score for score in quiet if score.kind == kind])
@@ -54,9 +72,8 @@ def summarise(scores: Sequence[FolderScore], cross_validated: bool, problems: li
             for score in scores
             for kind, folder, station, at, text, _ in score.failures
         ],
-        "problems": problems + [f"{s.name}: {each}" for s in scores for each in s.problems],
-        "credit": sorted({score.credit for score in scores if score.credit}),
     }
+    return evaluation(scores, cross_validated, problems, figures)
 
 
 def _share(part: float, whole: float) -> float | None:

@@ -11,7 +11,7 @@ import numpy as np
 from forewave.formats.recordings.record_folder import read_record_folder
 from forewave.formats.recordings.recording import Recording
 from forewave.formats.recordings.truth import ReferenceEvent, Truth, read_truth
-from forewave.lab.evaluate.scores import WINDOWS_S
+from forewave.lab.evaluate.scores import WINDOWS_S, Folder
 from forewave.lab.evaluate.thesis import locating
 from forewave.lab.evaluate.thesis.cases import (
     Case,
@@ -30,7 +30,7 @@ from forewave.lab.evaluate.thesis.known import (
     near,
 )
 from forewave.lab.fit.magnitude.records import is_clear
-from forewave.lab.replay.run import ReplayOptions, replay, span_ns, station_settings
+from forewave.lab.replay.run import ReplayOptions, replay, station_settings
 from forewave.lab.simulate import SimulatedEvent
 from forewave.lab.simulate.traffic import alerted, match
 from forewave.messages import Event, Pick, Prior, RateMap
@@ -69,16 +69,8 @@ class Record(NamedTuple):
 
 
 @dataclass(slots=True, kw_only=True)
-class Measured:
-    name: str
-    kind: str
-    group: str
-    credit: str
-    in_fit: bool
-    stations: int
-    end_ns: int
+class Measured(Folder):
     is_covered: bool  # by the catalogue
-    problems: tuple[str, ...]
     quakes: list[ReferenceEvent] = field(default_factory=list)
     outcomes: dict[str, Outcome] = field(default_factory=dict)  # by prior
     cases: list[Case] = field(default_factory=list)
@@ -90,17 +82,7 @@ def measure_folder(folder: Path, options: ReplayOptions) -> Measured:
     truth, recording = read_truth(folder), read_record_folder(folder)
     if options.catalog is not None and not covers(options.catalog, recording):
         options = replace(options, catalog=None)
-    found = Measured(
-        name=recording.name,
-        kind=truth.kind,
-        group=truth.group,
-        credit=truth.credit,
-        in_fit=options.model.was_fitted_on(truth.group),
-        stations=len(recording.stations),
-        end_ns=span_ns(recording)[1],
-        is_covered=options.catalog is not None,
-        problems=recording.problems,
-    )
+    found = Measured.of(recording, truth, options.model, is_covered=options.catalog is not None)
     if truth.is_quiet:
         _add_cases(found, truth, _replayed(recording, options, True))
         return found

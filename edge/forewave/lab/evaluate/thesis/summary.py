@@ -3,14 +3,12 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from forewave.lab.evaluate.scores import WINDOWS_S
-from forewave.lab.evaluate.summary import Figures
+from forewave.lab.evaluate.summary import Figures, evaluation
 from forewave.lab.evaluate.thesis import comparison, confusion, forecasts, searches
 from forewave.lab.evaluate.thesis.figures import NotDrawn
 from forewave.lab.evaluate.thesis.known import NEAR_KM
 from forewave.lab.evaluate.thesis.measure import Measured
 from forewave.lab.replay.run import ReplayOptions
-from forewave.units import iso_time
 
 _NAMED = 3
 
@@ -35,19 +33,8 @@ def summarise(
             results[name] = draw()
         except NotDrawn as reason:
             results[name], not_drawn[name] = None, str(reason)
-    return {
-        "type": "evaluation",
-        "issued": iso_time(max(each.end_ns for each in folders)),
-        "cross_validated": cross_validated,
-        "folders": [
-            {key: getattr(each, key) for key in ("name", "kind", "group", "in_fit", "stations")}
-            for each in folders
-        ],
-        "windows_s": WINDOWS_S,
-        "thesis": {**results, "not_drawn": not_drawn, "notes": _notes(folders, options)},
-        "problems": problems + [f"{f.name}: {each}" for f in folders for each in f.problems],
-        "credit": sorted({each.credit for each in folders if each.credit}),
-    }
+    thesis = {**results, "not_drawn": not_drawn, "notes": _notes(folders, options)}
+    return evaluation(folders, cross_validated, problems, {"thesis": thesis})
 
 
 def _notes(folders: Sequence[Measured], options: ReplayOptions) -> list[str]:
