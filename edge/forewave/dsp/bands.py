@@ -15,6 +15,8 @@ COUNT = len(BANDS_HZ)
 
 _LOG_FLOOR_MS = -9.0  # chosen: below any sensor's noise; part of the wire format
 _LOG_STEP = 0.04  # chosen: 10% steps span all shaking in a byte; part of the wire format
+_TOP_CODE = 255  # limit: a byte
+_FLOOR_MS = 10**_LOG_FLOOR_MS  # chosen: as above
 
 
 def measurable(sample_rate_hz: float) -> int:
@@ -24,10 +26,11 @@ def measurable(sample_rate_hz: float) -> int:
 
 def encode(peaks_ms: Floats) -> bytes:
     """Nine bytes for the peaks of the lowest bands. NaN, and bands left out, are not measured."""
-    return bytes(map(_code, peaks_ms.tolist())).ljust(COUNT, b"\0")
+    return bytes(map(code, peaks_ms.tolist())).ljust(COUNT, b"\0")
 
 
-def _code(peak_ms: float) -> int:
-    if not peak_ms > 10**_LOG_FLOOR_MS:
+def code(peak_ms: float) -> int:
+    if not peak_ms > _FLOOR_MS:
         return 0 if math.isnan(peak_ms) else 1
-    return round(min((math.log10(peak_ms) - _LOG_FLOOR_MS) / _LOG_STEP + 1, 255))
+    steps = (math.log10(peak_ms) - _LOG_FLOOR_MS) / _LOG_STEP + 1
+    return round(steps) if steps < _TOP_CODE else _TOP_CODE

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from forewave.dsp.peaks import count_equal
 from forewave.units import Floats
 
 _FLAT_SAMPLES = 3  # chosen: two equal samples happen by chance
@@ -14,8 +15,8 @@ def has_flat_top(counts: Floats, high: float, low: float) -> bool:
     A smooth peak also repeats a value once it is digitised, but creeps up to it count by count.
     """
     for extreme in (high, low):
-        at_rail = counts == extreme
-        if np.count_nonzero(at_rail) >= _FLAT_SAMPLES and high > low:
+        if high > low and count_equal(counts, extreme) >= _FLAT_SAMPLES:
+            at_rail = counts == extreme
             steps = np.diff(np.sort(counts))
             steps = steps[steps > 0]
             shoulders = np.abs(np.diff(counts))[at_rail[1:] != at_rail[:-1]]

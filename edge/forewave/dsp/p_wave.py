@@ -5,9 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from forewave import compiled
 from forewave.units import Floats
 
 _LEAST_COHERENCE = 0.7  # chosen: about half the power then keeps to one line
+_LEAST_POWER = 1e-60  # limit: keeps the period of still ground finite
 
 
 def tau_c_s(displacement: Floats, velocity: Floats) -> float | None:
@@ -27,8 +29,16 @@ def tau_p_s(velocity: Floats, rate_hz: float) -> Floats:
     x = velocity[1:]
     slope = x - velocity[:-1]
     weights = _growing_weights(len(x), rate_hz)
-    ratio = (x * x * weights).cumsum() / ((slope * slope * weights).cumsum() + 1e-60)
+    ratio = (x * x * weights).cumsum() / ((slope * slope * weights).cumsum() + _LEAST_POWER)
     return np.asarray(np.sqrt(ratio) * (2 * math.pi / rate_hz))
+
+
+def longest_tau_p_s(velocity: Floats, rate_hz: float, last: int) -> float:
+    """The most that it reaches in that many of the last samples."""
+    if compiled.kernels:
+        ratio = compiled.kernels.longest_period(velocity, 1 - 1 / rate_hz, _LEAST_POWER, last)
+        return math.sqrt(ratio) * (2 * math.pi / rate_hz)
+    return float(tau_p_s(velocity, rate_hz)[-last:].max())
 
 
 @lru_cache(maxsize=64)

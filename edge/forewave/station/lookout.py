@@ -15,7 +15,7 @@ from forewave.dsp.sections import Section, Sections
 from forewave.messages.samples import Channel
 from forewave.station.ingest.history import MOST_COUNTS
 from forewave.station.ingest.signals import COUNTS, Signals, low_band, trigger_bands
-from forewave.station.picking.trigger import FRAME_S, Leeway
+from forewave.station.picking.frames import FRAME_S, Leeway
 from forewave.units import Floats
 
 LONGEST_PACKET_S = 0.5  # chosen: a longer one costs no more in the pipeline

@@ -15,7 +15,7 @@ from forewave.station.health.sensor import SensorHealth
 from forewave.station.ingest.history import History
 from forewave.station.ingest.layout import Layout
 from forewave.station.ingest.signals import COUNTS, MAX_APPEND_S, RAW, Signals
-from forewave.station.ingest.timeline import Block, Break, Stamp, Timeline
+from forewave.station.ingest.timeline import Block, Break, Stamp, Timeline, joined
 from forewave.station.lookout import LONGEST_PACKET_S, Lookout
 from forewave.station.motion.episode import UNTRIGGERED_MS2
 from forewave.station.motion.onsite import OnsiteEstimator
@@ -70,7 +70,7 @@ class PipelineSupervisor:
     def can_trigger(self) -> bool:
         pipeline, health = self._pipeline, self.health
         sound = health.vertical_works and not health.wrong_gain
-        return pipeline is not None and pipeline.detector.armed and sound
+        return pipeline is not None and pipeline.detector.frames.armed and sound
 
     @property
     def measures(self) -> bool:
@@ -78,7 +78,7 @@ class PipelineSupervisor:
         pipeline, health = self._pipeline, self.health
         if pipeline is None or not health.measures:
             return False
-        return pipeline.detector.armed or not health.vertical_works
+        return pipeline.detector.frames.armed or not health.vertical_works
 
     @property
     def quiet(self) -> bool:
@@ -122,6 +122,8 @@ class PipelineSupervisor:
         blocks, self._settling = self._settling, []
         self._begin(blocks[0].start, np.hstack([each.counts for each in blocks]))
         self._check_at = blocks[0].start + round(_SETTLE_S * self._rate_hz)
+        # The last stays apart, since its length decides whether a lookout is posted.
+        blocks = [*joined(blocks[:-1]), blocks[-1]]
         said = [message for each in blocks for message in self._run(each, stamp)]
         return self._screen(said)  # again, as the gain was not known at first
 
@@ -194,7 +196,7 @@ class PipelineSupervisor:
         assert pipeline is not None
         if pipeline.busy or pipeline.signals.converter.mending or self._gain_stepped_at is not None:
             return None
-        if (leeway := pipeline.detector.leeway(self._check_at)) is None:
+        if (leeway := pipeline.detector.frames.leeway(self._check_at)) is None:
             return None
         if lookout is None:
             return Lookout.begin(pipeline.signals, leeway, self._check_at, UNTRIGGERED_MS2)
@@ -272,8 +274,9 @@ class PipelineSupervisor:
     def _was_turned(self, signals: Signals) -> bool:
         """Whether the sensor has come to rest another way up, so that its vertical is elsewhere."""
         start = signals.end - signals.samples(_REPLAYED_S)
-        known = signals.get(slice(None), COUNTS, start, signals.end)
-        if start < signals.first or not signals.converter.departure_ms2(known[:, -1]) > _TURNED_MS2:
+        departure_ms2 = signals.converter.departure_ms2(signals.latest_counts())
+        if start < signals.first or not departure_ms2 > _TURNED_MS2:
             return False
+        known = signals.get(slice(None), COUNTS, start, signals.end)
         raw_ms2 = signals.get(signals.layout.shaking, RAW, start, signals.end)
         return bool(np.ptp(raw_ms2, axis=1).max() < _AT_REST_MS2 and np.isfinite(known).all())

@@ -10,7 +10,7 @@ from forewave.nodes.harness import TICK_NS, Harness, Host, Input
 from forewave.nodes.site import SiteNode
 from forewave.nodes.station import StationNode
 from forewave.protection.settings import SiteSettings
-from forewave.station.picking.trigger import FRAME_S
+from forewave.station.picking.frames import FRAME_S
 from forewave.store.journal import Entry
 from forewave.store.records import Record
 from forewave.units import NS_PER_S, to_ns

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from forewave.dsp.clipping import has_flat_top
+from forewave.dsp.peaks import count_equal
 from forewave.station.health.spell import Spell
 from forewave.station.ingest.layout import Layout
 from forewave.units import Floats
@@ -26,24 +27,24 @@ class ChannelHealth:
     def __init__(self, layout: Layout, row: int) -> None:
         self.channel = channel = layout.channels[row]
         self.fault: str | None = None  # why it does not work
+        self.works = True
+        self.saturates = False  # it has been seen to, short of any full scale that is configured
         self.clipped = False  # lately
         self.moves = True  # in the last check
         self.proven = True
         self.reach = (channel.clip_counts or math.inf) / abs(channel.counts_per_unit)  # in its unit
         self._layout, self._row = layout, row
+        self._full_counts = channel.clip_counts or math.inf
+        self._least_rail_counts = _LEAST_RAIL[channel.unit] * layout.gains[row]
         self._moved_s: float | None = None
         self._failed_s = self._clipped_s = -math.inf
         self._rest_counts: float | None = None
         self._rail_counts = math.inf  # from rest, where it has been seen to saturate
 
-    @property
-    def works(self) -> bool:
-        return self.fault is None
-
     def check(self, spell: Spell, time_s: float, shaking: bool, unplugged: bool) -> None:
         """`time_s` is the length of all the samples so far."""
         name, cure = self.channel.name, "check the sensor and its cable"
-        counts, high, low, *_ = spell
+        counts, high, low = spell.counts, spell.high, spell.low
         if high > low or self._moved_s is None:
             self._moved_s = time_s
         self.fault = None
@@ -53,6 +54,7 @@ class ChannelHealth:
             self.fault = f"channel {name} is stuck at one value: {cure}"
         elif unplugged:
             self.fault = f"channel {name} gives only its digitiser's noise: {cure}"
+        self.works = self.fault is None
         self.moves = self.works and high > low
         if not self.moves:
             self._failed_s = time_s
@@ -65,28 +67,26 @@ class ChannelHealth:
         self.clipped = time_s - self._clipped_s < _CLIP_MEMORY_S
 
     def _measure_reach(self, spell: Spell, time_s: float, shaking: bool) -> None:
-        counts, high, low, mean, _ = spell
         if self._rest_counts is None or not shaking:
-            self._rest_counts = mean
-        rest, channel = self._rest_counts, self.channel
-        gain = abs(channel.counts_per_unit)
-        if max(high - rest, rest - low) > _BEYOND_RAIL * self._rail_counts:
+            self._rest_counts = spell.mean
+        rest = self._rest_counts
+        if (swing := max(spell.high - rest, rest - spell.low)) > _BEYOND_RAIL * self._rail_counts:
             self._rail_counts = math.inf
-        for extreme in (high, low):
-            if abs(extreme - rest) > _LEAST_RAIL[channel.unit] * gain and _is_rail(counts, extreme):
-                self._rail_counts, self._clipped_s = abs(extreme - rest), time_s
-        headroom = max((channel.clip_counts or math.inf) - abs(rest), 0.0)
-        reach = min(headroom, self._rail_counts) / gain
+        if swing > self._least_rail_counts:
+            for extreme in (spell.high, spell.low):
+                away = abs(extreme - rest)
+                if away > self._least_rail_counts and _is_rail(spell.counts, extreme):
+                    self._rail_counts, self._clipped_s = away, time_s
+        self.saturates = self._rail_counts * _NEWS_RATIO < self._full_counts / 2
+        headroom = max(self._full_counts - abs(rest), 0.0)
+        reach = min(headroom, self._rail_counts) / self._layout.gains[self._row]
         if not self.reach / _NEWS_RATIO <= reach <= self.reach * _NEWS_RATIO:
             self.reach = reach
 
-    @property
-    def saturates(self) -> bool:
-        """It has been seen to, short of any full scale that is configured."""
-        return self._rail_counts * _NEWS_RATIO < (self.channel.clip_counts or math.inf) / 2
-
 
 def _is_rail(counts: Floats, extreme: float) -> bool:
+    if count_equal(counts, extreme) < _LEAST_VISITS:
+        return False
     at_rail = counts == extreme
     if np.count_nonzero(at_rail[1:] & ~at_rail[:-1]) < _LEAST_VISITS:
         return False

@@ -38,7 +38,7 @@ class WrongGain(NamedTuple):
 
 class GainCheck:
     def __init__(self, channels: Sequence[Channel]) -> None:
-        self._off_profile = {each.name: _off_profile(each) for each in channels}
+        self._off_profile = {it.name: wrong for it in channels if (wrong := _off_profile(it))}
         self._by_gravity: WrongGain | None = None
         self.reads_gravity = self._read_right = False
         self._signals: Signals | None = None
@@ -46,18 +46,19 @@ class GainCheck:
         self._judged_at = 0  # the sample at which the verdict last changed
         self._calm_ms2: list[float] = []  # the last reading, if the ground was still
         self._size_ms2 = 0.0  # of gravity, as last read
-        self.wrong = next(filter(None, self._off_profile.values()), None)
+        self.wrong = next(iter(self._off_profile.values()), None)
 
     def check(self, signals: Signals, working: Sequence[bool]) -> None:
         """`working` is by row of `signals`. A reading that differs must be seen twice."""
-        channels = signals.layout.channels
-        rows = [row for row, each in enumerate(channels) if each.unit == "m/s2"]
+        channels, rows = signals.layout.channels, signals.layout.accelerometer
         if rows and not (all(working) and self._rests_as_before(signals, rows)):
             self._read_gravity(signals, [row for row in rows if working[row]])
-        # Gravity that reads right is a better witness than a profile.
-        unproven = [each for each in channels if each.unit == "m/s" or not self.reads_gravity]
-        by_profile = (self._off_profile[each.name] for each in unproven)
-        self.wrong = (self._by_gravity if rows else None) or next(filter(None, by_profile), None)
+        self.wrong = self._by_gravity if rows else None
+        if self._off_profile and not self.wrong:
+            # Gravity that reads right is a better witness than a profile.
+            unproven = [each for each in channels if each.unit == "m/s" or not self.reads_gravity]
+            by_profile = (self._off_profile.get(each.name) for each in unproven)
+            self.wrong = next(filter(None, by_profile), None)
 
     def _rests_as_before(self, signals: Signals, rows: Sequence[int]) -> bool:
         """Saves the work of a reading, on most days."""
@@ -92,12 +93,14 @@ class GainCheck:
             self._by_gravity, self._judged_at = wrong, end
 
     def _judge(self, channels: Sequence[Channel], counts: Sequence[Spell]) -> WrongGain | None:
-        gains = [abs(each.counts_per_unit) for each in channels]
-        rest_ms2 = [each.mean / gain for each, gain in zip(counts, gains, strict=True)]
+        rest_ms2, noise_ms2 = [], 0.0
+        for channel, spell in zip(channels, counts, strict=True):
+            gain = abs(channel.counts_per_unit)
+            rest_ms2.append(spell.mean / gain)
+            noise_ms2 = max(noise_ms2, spell.spread / gain)
         self._size_ms2 = math.hypot(*rest_ms2)
-        size_g = self._size_ms2 / G_MS2
-        noise_g = max(c.spread / gain for c, gain in zip(counts, gains, strict=True)) / G_MS2
-        self._calm_ms2 = rest_ms2 if noise_g * G_MS2 < _CALM_MS2 / 2 else []
+        size_g, noise_g = self._size_ms2 / G_MS2, noise_ms2 / G_MS2
+        self._calm_ms2 = rest_ms2 if noise_ms2 < _CALM_MS2 / 2 else []
         steady = size_g > _OVER_NOISE * noise_g
         if _RIGHT_G[0] <= size_g <= _RIGHT_G[1]:
             self.reads_gravity |= steady
@@ -117,10 +120,12 @@ class GainCheck:
 
     def stepped_at(self, signals: Signals) -> int | None:
         """The sample at which gravity leapt to another size, if it has stayed there since."""
-        channels, rest = signals.layout.channels, signals.converter.at_rest.tolist()
-        rows = [row for row, each in enumerate(channels) if each.unit == "m/s2"]
-        size = math.hypot(*(rest[row] for row in rows))
-        if not (self.reads_gravity and size > self._size_ms2 / 2):
+        if not self.reads_gravity:
+            return None
+        channels, rows = signals.layout.channels, signals.layout.accelerometer
+        rest = signals.converter.at_rest.tolist()
+        size = math.hypot(*[rest[row] for row in rows])
+        if not size > self._size_ms2 / 2:
             return None  # the channel that holds it is not in use
         share = math.hypot(*_latest_ms2(signals, rows)) / size
         if _STEPPED[0] < share < _STEPPED[1]:
@@ -142,8 +147,8 @@ class GainCheck:
 
 
 def _latest_ms2(signals: Signals, rows: Sequence[int]) -> list[float]:
-    counts = signals.get(slice(None), COUNTS, signals.end - 1, signals.end)
-    return [counts.item(row) / signals.layout.channels[row].counts_per_unit for row in rows]
+    counts, channels = signals.latest_counts(), signals.layout.channels
+    return [counts[row] / channels[row].counts_per_unit for row in rows]
 
 
 def _kind(wrong: WrongGain | None) -> bool | None:

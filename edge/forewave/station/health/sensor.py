@@ -49,13 +49,18 @@ class SensorHealth:
     def check_channels(self, history: History, rate_hz: float, since_s: float, busy: bool) -> None:
         """`since_s` of samples have come since the last check."""
         self._checked_s += since_s
-        rows = spells(history.since(history.end - round(_SPAN_S * rate_hz)))
-        for row, faint in enumerate(self._faint(rows)):
+        rows = spells(history.latest(round(_SPAN_S * rate_hz)))
+        sizes = [spell.spread / gain for spell, gain in zip(rows, self._layout.gains, strict=True)]
+        uneven = _FAINTER * min(sizes) < max(sizes)
+        for row, spell in enumerate(rows):
+            faint = (uneven or spell.spread < _DIGITISER_COUNTS) and self._is_faint(
+                row, rows, sizes
+            )
             # A blow from above moves the vertical alone, and must not make the others suspect.
             known = self._faint_checks[row] >= _FAINT_CHECKS
             self._faint_checks[row] = (self._faint_checks[row] + (known or not busy)) * faint
             unplugged = self._faint_checks[row] >= _FAINT_CHECKS
-            self._channels[row].check(rows[row], self._checked_s, busy, unplugged)
+            self._channels[row].check(spell, self._checked_s, busy, unplugged)
 
     def best_rows(self, rows: tuple[int, ...], busy: bool) -> tuple[int, ...]:
         """The channels to go on with, after `rows`. Only a geophone beside an accelerometer
@@ -79,9 +84,9 @@ class SensorHealth:
     def check(self, signals: Signals, rows: Sequence[int], busy: bool) -> None:
         """Sums up. `rows` are the channels that `signals` holds."""
         layout, channels = signals.layout, [self._channels[row] for row in rows]
-        works = [each.works for each in channels]
-        self.vertical_works = any(works) if signals.converter.rotated else works[0]
-        across = [channels[row] for row in layout.horizontals if works[row]]
+        rotated = signals.converter.rotated
+        self.vertical_works = any(it.works for it in channels) if rotated else channels[0].works
+        across = [each for each in channels[layout.vertical + 1 :] if each.works]
         self.vertical_only = not across
         if channels[0].moves:
             self._measure_noise(signals, busy)
@@ -92,31 +97,28 @@ class SensorHealth:
         self.ranges = (0.0, 0.0) if self.wrong_gain or not measuring else _ranges(measuring)
         self.faults = (*filter(None, map(_fault, self._channels)), *gain_faults)
 
-    def _faint(self, rows: Sequence[Spell]) -> list[bool]:
-        """Which channels give less than their sensor could, were it connected."""
-        channels = self._layout.channels
-        sizes = [s.spread / abs(c.counts_per_unit) for s, c in zip(rows, channels, strict=True)]
+    def _is_faint(self, row: int, rows: Sequence[Spell], sizes: Sequence[float]) -> bool:
+        """Whether that channel gives less than its sensor could, were it connected."""
+        channels, gains = self._layout.channels, self._layout.gains
+        channel, spell = channels[row], rows[row]
+        if not spell.high > spell.low:
+            return False
 
         def unrest(row: int) -> float:
             """From sample to sample, which leaves out a seismometer's slow tilt."""
-            return float(np.diff(rows[row].counts).std()) / abs(channels[row].counts_per_unit)
+            return float(np.diff(rows[row].counts).std()) / gains[row]
 
         # Research instruments on rock are as quiet as their digitisers. They read no gravity,
         # and have no profile to give their full scale.
         mems = len(channels) == 4 or self.gain.reads_gravity
-        faint = []
-        for row, channel in enumerate(channels):
-            fine = abs(channel.counts_per_unit) >= _FINE_COUNTS[channel.unit]
-            noisy = mems if channel.unit == "m/s2" else channel.clip_counts is not None
-            idle = fine and noisy and rows[row].spread < _DIGITISER_COUNTS
-            dwarfed = any(
-                0 < _FAINTER * sizes[row] < size
-                and channels[other].unit == channel.unit
-                and _FAINTER * unrest(row) < unrest(other)
-                for other, size in enumerate(sizes)
-            )
-            faint.append(rows[row].high > rows[row].low and (idle or dwarfed))
-        return faint
+        fine = gains[row] >= _FINE_COUNTS[channel.unit]
+        noisy = mems if channel.unit == "m/s2" else channel.clip_counts is not None
+        return (fine and noisy and spell.spread < _DIGITISER_COUNTS) or any(
+            0 < _FAINTER * sizes[row] < size
+            and channels[other].unit == channel.unit
+            and _FAINTER * unrest(row) < unrest(other)
+            for other, size in enumerate(sizes)
+        )
 
     def _measure_noise(self, signals: Signals, shaking: bool) -> None:
         samples = signals.get(0, ACCELERATION, signals.end - signals.samples(_SPAN_S), signals.end)
@@ -147,9 +149,10 @@ class SensorHealth:
 
 
 def _ranges(channels: Sequence[ChannelHealth]) -> tuple[float | None, float | None]:
-    least_ms2 = min(
-        each.reach * (_SHAKING_PER_S if each.channel.unit == "m/s" else 1) for each in channels
-    )
+    least_ms2 = math.inf
+    for each in channels:
+        reach_ms2 = each.reach * (_SHAKING_PER_S if each.channel.unit == "m/s" else 1)
+        least_ms2 = reach_ms2 if reach_ms2 < least_ms2 else least_ms2
     if least_ms2 == math.inf:
         return None, None
     return capped(least_ms2), capped(least_ms2 / _SHAKING_PER_S)

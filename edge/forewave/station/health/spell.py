@@ -1,14 +1,17 @@
 """What each channel did in the last few seconds, in counts."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from forewave import compiled
+from forewave.station.ingest.history import MOST_COUNTS
 from forewave.units import Floats
 
 
-class Spell(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Spell:
     counts: Floats  # without those that are missing
     high: float = 0.0
     low: float = 0.0
@@ -17,13 +20,21 @@ class Spell(NamedTuple):
 
 
 def spells(counts: Floats) -> list[Spell]:
-    """One for each row of [channel, sample], in which NaN marks a missing sample."""
+    """One for each row of [channel, sample]. What is no count, such as NaN, is missing."""
     if not counts.shape[1]:
         return [Spell(row) for row in counts]
-    means = np.add.reduce(counts, 1) / counts.shape[1]
-    if math.isnan(means.dot(means)):
-        return [spells(row[None, row == row])[0] for row in counts]
-    away = counts - means[:, None]
-    spreads = [math.sqrt(row.dot(row) / len(row)) for row in away]
+    if (summaries := _summaries(counts)) is None:
+        return [spells(row[None, np.abs(row) < MOST_COUNTS])[0] for row in counts]
+    return [Spell(counts[row], *summary) for row, summary in enumerate(summaries)]
+
+
+def _summaries(counts: Floats) -> list[tuple[float, float, float, float]] | None:
+    """None if any sample is missing."""
+    if compiled.kernels:
+        return compiled.kernels.summaries(counts, MOST_COUNTS)
     highs, lows = np.maximum.reduce(counts, 1).tolist(), np.minimum.reduce(counts, 1).tolist()
-    return list(map(Spell, counts, highs, lows, means.tolist(), spreads))
+    if not all(abs(extreme) < MOST_COUNTS for extreme in highs + lows):
+        return None
+    means = np.add.reduce(counts, 1) / counts.shape[1]
+    spreads = [math.sqrt(row.dot(row) / len(row)) for row in counts - means[:, None]]
+    return list(zip(highs, lows, means.tolist(), spreads, strict=True))

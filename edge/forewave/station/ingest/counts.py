@@ -1,18 +1,21 @@
 """From a sensor's counts to ground acceleration, with the vertical first."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from forewave import compiled
 from forewave.dsp.filters import Filter
 from forewave.dsp.geophone import design
+from forewave.dsp.peaks import all_below
 from forewave.station.ingest.history import MOST_COUNTS
 from forewave.station.ingest.layout import Layout
 from forewave.units import G_MS2, Floats
 
 _ABSURD = {"m/s2": 20 * G_MS2, "m/s": 10.0}  # limit: five times the strongest shaking on record
-_PLAUSIBLE_SQUARES = 16.0  # chosen: a block whose squares sum to less needs no mending
+_PLAUSIBLE = 4.0  # chosen: in either unit; a smaller sample is not absurd, nor a loss of gravity
 _LEVEL_COSINE = math.cos(math.radians(10))  # chosen: a smaller tilt changes little
 _GRAVITY_G = (0.85, 1.15)  # chosen: a reading at rest in this range is gravity
 _NEW_OFFSET_SIGMAS = 4.0  # chosen: noise seldom jumps so far across a gap
@@ -57,10 +60,12 @@ class CountsConverter:
         self.at_rest = (self._offsets * self._gains)[:, 0]
         self._gravity_row = int(np.abs(self.at_rest).argmax())
         self.rotation = _upright(layout, self.at_rest)
-
-    @property
-    def rotated(self) -> bool:
-        return self.rotation is not None
+        self.rotated = self.rotation is not None
+        self._rests = [  # of the accelerometer: row, gain, and reading
+            (row, self._gains.item(row), self.at_rest.item(row))
+            for row, velocity in enumerate(self._velocity)
+            if not velocity
+        ]
 
     @property
     def in_gap(self) -> bool:
@@ -70,10 +75,9 @@ class CountsConverter:
     def mending(self) -> bool:
         return bool(self._missing or self._trials)
 
-    def departure_ms2(self, counts: Floats) -> float:
+    def departure_ms2(self, counts: Sequence[float]) -> float:
         """How far one sample of every channel lies from where the accelerometer first rested."""
-        offsets = (counts * self._gains[:, 0] - self.at_rest).tolist()
-        return math.hypot(*(each for each, v in zip(offsets, self._velocity, strict=True) if not v))
+        return math.hypot(*[counts[row] * gain - rest_ms2 for row, gain, rest_ms2 in self._rests])
 
     def note_gap(self) -> None:
         """The next sample does not follow from the last, and may have another offset."""
@@ -83,9 +87,8 @@ class CountsConverter:
     def acceleration_ms2(self, counts: Floats) -> Floats:
         """Converts [channel, sample]. Samples that are of no use become NaN in `counts`."""
         self.resumed.clear()
-        values: Floats = counts - self._offsets
-        values *= self._gains
-        if self._missing or self._trials or not np.vdot(values, values) < _PLAUSIBLE_SQUARES:
+        values, plausible = self._scaled(counts)
+        if self._missing or self._trials or not plausible:
             self._mend(counts, values)
         self._remember(values)
         if self._differentiate is not None:
@@ -97,6 +100,16 @@ class CountsConverter:
         for row, extender in self._extensions:
             values[row] = extender.run(values[row : row + 1])[0, 0]
         return values if self.rotation is None else self.rotation @ values
+
+    def _scaled(self, counts: Floats) -> tuple[Floats, bool]:
+        """In each channel's own unit, and whether all are plausible."""
+        offsets, gains = self._offsets, self._gains
+        if compiled.kernels:
+            values = np.empty(counts.shape)
+            return values, compiled.kernels.scale_counts(counts, offsets, gains, _PLAUSIBLE, values)
+        values = counts - offsets
+        values *= gains
+        return values, all_below(values, _PLAUSIBLE)
 
     def _remember(self, values: Floats) -> None:
         self._recent.append(values)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from forewave import compiled
 from forewave.station.ingest.layout import Layout
 from forewave.units import G_MS2, Floats
 
@@ -35,29 +36,47 @@ class Dropouts:
             abs(each.counts_per_unit) / (rate_hz if each.unit == "m/s" else 1)
             for each in layout.channels
         ]
-        self._least = _LEAST_JUMP_MS2 * min(self._unit_steps)
-        self._harmless = _HARMFUL_JUMP_MS2 * min(self._unit_steps)
-        self._leap = _LEAP_MS2 * min(self._unit_steps)
-        self._rail = _RAIL_SHARE * min(map(layout.rail_counts, range(len(layout.channels))))
+        # By row: the least jump to zero, the least harmful jump, a leap, and the rail.
+        self._limits = np.array(
+            [
+                (
+                    *(ms2 * unit for ms2 in (_LEAST_JUMP_MS2, _HARMFUL_JUMP_MS2, _LEAP_MS2)),
+                    _RAIL_SHARE * layout.rail_counts(row),
+                )
+                for row, unit in enumerate(self._unit_steps)
+            ]
+        )
+        self._least, self._harmless, self._leap, self._rail = self._limits.min(0).tolist()
         self._fillers: dict[int, float] = {}  # by row: the value that it now repeats
 
     def mark(self, counts: Floats, start: int, end: int) -> None:
         """Puts NaN for such samples of [channel, sample], from `start` to `end`."""
-        latest = counts[:, max(start - self._held, 0) : end].ravel()
-        if not self._fillers and self._is_usual(latest, len(latest) // len(counts)):
-            return
+        dropped_to = {}
+        if self._fillers:
+            for row in list(self._fillers):
+                dropped_to[row] = self._drop(row, counts[row, :end], start)
+        for row, index in self._suspects(counts, start, end):
+            if index >= dropped_to.get(row, 0) and self._is_filler(row, counts[row, : index + 1]):
+                self._fillers[row] = counts.item(row, index)
+                dropped_to[row] = self._drop(row, counts[row, :end], index)
+
+    def _suspects(self, counts: Floats, start: int, end: int) -> list[tuple[int, int]]:
+        """Where a row leaps, jumps to zero or the rail, repeats after a jump, or is long held."""
+        if compiled.kernels:
+            return compiled.kernels.suspects(counts, self._limits, start, end, self._held)
+        first = max(start - self._held, 0)
+        latest = counts[:, first:end].ravel()
+        if self._is_usual(latest, end - first):
+            return []
         rows = latest.reshape(len(counts), -1)
-        if not self._fillers and end - start > _LONG_BLOCK and not self._may_have_suspects(rows):
-            return
-        first = max(start - self._before, 0)
-        for row, samples in enumerate(counts[:, first:end]):
-            at = start - first
-            if row in self._fillers:
-                at = self._drop(row, samples, at)
-            for index in self._suspects(row, samples, at):
-                if index >= at and self._is_filler(row, samples[: index + 1]):
-                    self._fillers[row] = samples.item(index)
-                    at = self._drop(row, samples, index)
+        if end - start > _LONG_BLOCK and not self._may_have_suspects(rows):
+            return []
+        return [
+            (row, index)
+            for row, values in enumerate(rows.tolist())
+            for index in self._search(row, values, first)
+            if index >= start
+        ]
 
     def _is_usual(self, latest: Floats, length: int) -> bool:
         """Spares most packets the search. `latest` has each channel's `length` in turn."""
@@ -76,7 +95,7 @@ class Dropouts:
         return bool(not repeats and largest < self._leap and np.abs(latest).max() < self._rail)
 
     def _may_have_suspects(self, latest: Floats) -> bool:
-        """The tests of `_suspects`, on all of [channel, sample] at once."""
+        """The tests of `_search`, on all of [channel, sample] at once."""
         if not np.vdot(latest, latest) < math.inf:
             return True
         values = latest[:, 1:]
@@ -104,12 +123,8 @@ class Dropouts:
             del self._fillers[row]
         return end
 
-    def _suspects(self, row: int, samples: Floats, start: int) -> list[int]:
-        """Where it leaps, jumps to zero or the rail, repeats after a jump, or is held too long."""
-        first = max(start - self._held, 0)
-        values = samples[first:].tolist()
-        unit, rail = self._unit_steps[row], _RAIL_SHARE * self._layout.rail_counts(row)
-        least, harmful, leap = _LEAST_JUMP_MS2 * unit, _HARMFUL_JUMP_MS2 * unit, _LEAP_MS2 * unit
+    def _search(self, row: int, values: list[float], first: int) -> list[int]:
+        least, harmful, leap, rail = self._limits[row].tolist()
         found, run, step = [], 1, 0.0
         for index, (last, value) in enumerate(pairwise(values), first + 1):
             if value == last:

@@ -25,9 +25,9 @@ class History:
         self.end += length
 
     def latest(self, length: int) -> Floats:
-        """A view, good until the next append."""
+        """A view, good until the next append. It may begin late."""
         end = self.end - self.first
-        return self._counts[:, end - length : end]
+        return self._counts[:, end - length if end > length else 0 : end]
 
     def since(self, start: int) -> Floats:
         """A copy, with NaN for what is no count. It may begin late."""

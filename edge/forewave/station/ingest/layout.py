@@ -30,6 +30,8 @@ class Layout:
         self.vertical = 1 if len(channels) == 4 else 0
         self.shaking = slice(self.vertical, len(channels))
         self.horizontals = range(self.vertical + 1, len(channels))
+        self.accelerometer = [row for row, each in enumerate(channels) if each.unit == "m/s2"]
+        self.gains = [abs(each.counts_per_unit) for each in channels]
         self.lowest_hz = [each.lowest_hz or corner_hz(each.low_poles) or None for each in channels]
         known = [_azimuth_deg(channels[row]) for row in self.horizontals]
         self.azimuths_deg: tuple[float, float] | None = None
@@ -44,10 +46,10 @@ class Layout:
     def is_clipped(self, row: int, counts: Floats, high: float, low: float) -> bool:
         """`high` and `low` are the extremes of `counts`."""
         channel = self.channels[row]
-        peak = max(high, -low)
+        peak = -low if -low > high else high
         if channel.clip_counts is not None and peak >= _CLIPPED_SHARE * channel.clip_counts:
             return True
-        if not high - low >= _LEAST_RAIL[channel.unit] * abs(channel.counts_per_unit):
+        if not high - low >= _LEAST_RAIL[channel.unit] * self.gains[row]:
             return False
         soft = channel.unit == "m/s" and channel.clip_counts is None
         near_rail = _SOFT_RAIL_SHARES[0] < peak / _RAIL_24_BIT_COUNTS < _SOFT_RAIL_SHARES[1]

@@ -1,9 +1,6 @@
 """Notices that a sensor gives more samples, or fewer, than its rate says."""
 
 from collections import deque
-from itertools import pairwise
-from operator import sub
-from typing import NamedTuple
 
 from forewave.messages.base import Now
 from forewave.units import NS_PER_S, to_ns
@@ -14,39 +11,37 @@ _RATIO = 1.2  # chosen: 125 Hz for 100 is beyond it; a link that loses a tenth i
 _ADRIFT_NS = to_ns(2.0)  # chosen: beyond two packets, more than a link's delay wanders
 
 
-class _Mark(NamedTuple):
-    sampled_ns: int  # the length of all the samples so far, by their rate
-    stamp_ns: int
-    steady_ns: int
-
-
 class Pace:
     """Sets the samples against their stamps and, as those may merely count them, their arrival."""
 
     def __init__(self) -> None:
         self.error = 0  # 1 for too many samples, -1 for too few
-        self._sampled_ns = 0
-        self._marks: deque[_Mark] = deque(maxlen=_SPANS + 1)
+        self._sampled_ns = 0  # the length of the samples in this span, by their rate
+        self._began: tuple[int, int] | None = None  # its stamp, and its steady time
+        # For each of the last spans.
+        self._by_stamp: deque[int] = deque(maxlen=_SPANS)
+        self._by_arrival: deque[int] = deque(maxlen=_SPANS)
+        self._adrift_ns: deque[int] = deque(maxlen=_SPANS)
 
     def note(self, length_ns: int, end_ns: int, now: Now) -> None:
-        marks = self._marks
         self._sampled_ns += length_ns
-        if marks and 0 <= now.steady_ns - marks[-1].steady_ns < _SPAN_NS:
+        if (began := self._began) and 0 <= now.steady_ns - began[1] < _SPAN_NS:
             return
-        marks.append(_Mark(self._sampled_ns, end_ns, now.steady_ns))
-        if len(marks) <= _SPANS:
+        sampled_ns, self._sampled_ns, self._began = self._sampled_ns, 0, (end_ns, now.steady_ns)
+        if began is None:
             return
-        spans = [_Mark(*map(sub, new, old)) for old, new in pairwise(marks)]
-        by_stamp = {_error(span.sampled_ns, span.stamp_ns) for span in spans}
-        by_arrival = {_error(span.sampled_ns, span.steady_ns) for span in spans}
-        adrift_ns = sum(span.sampled_ns - span.steady_ns for span in spans)
-        catching_up = adrift_ns > 0 and end_ns < now.wall_ns + NS_PER_S
-        if by_stamp in ({1}, {-1}):
-            self.error = by_stamp.pop()
-        elif by_arrival in ({1}, {-1}) and abs(adrift_ns) > _ADRIFT_NS + 2 * length_ns:
-            self.error = 0 if catching_up else by_arrival.pop()
-        else:
-            self.error = 0
+        passed_ns = now.steady_ns - began[1]
+        self._by_stamp.append(by_stamp := _error(sampled_ns, end_ns - began[0]))
+        self._by_arrival.append(by_arrival := _error(sampled_ns, passed_ns))
+        self._adrift_ns.append(sampled_ns - passed_ns)
+        self.error = 0
+        if by_stamp and self._by_stamp.count(by_stamp) == _SPANS:
+            self.error = by_stamp
+        elif by_arrival and self._by_arrival.count(by_arrival) == _SPANS:
+            adrift_ns = sum(self._adrift_ns)
+            catching_up = adrift_ns > 0 and end_ns < now.wall_ns + NS_PER_S
+            if abs(adrift_ns) > _ADRIFT_NS + 2 * length_ns and not catching_up:
+                self.error = by_arrival
 
 
 def _error(sampled_ns: int, passed_ns: int) -> int:

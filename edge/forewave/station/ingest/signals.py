@@ -1,12 +1,14 @@
 """The last seconds of ground motion, in every form that the station measures."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from forewave import compiled
 from forewave.dsp.filters import Design, Filter
+from forewave.dsp.peaks import extremes, peaks
 from forewave.dsp.sections import TOP_CORNER, Sections, high_pass, low_pass
 from forewave.station.ingest.counts import CountsConverter
 from forewave.station.ingest.dropouts import Dropouts
@@ -26,6 +28,7 @@ LOW_BAND_VELOCITY = 8
 TRIGGER_BANDS = slice(9, 12)
 
 _ALL = slice(None)
+_SIGNALS = TRIGGER_BANDS.stop
 _KEPT_S = 12.0  # limit: memory; it covers the longest pick
 MAX_APPEND_S = 4.0  # limit: a block fits in the spare room
 _SPARE_S = 6.0  # chosen: room to append, so that samples are seldom moved
@@ -74,25 +77,29 @@ def design(rate_hz: float) -> Design:
     )
 
 
-class Condition(NamedTuple):
+@lru_cache(maxsize=16)
+def _sample_counter(rate_hz: float) -> Callable[[float], int]:
+    """From seconds to samples. The same few spans are asked for again and again."""
+    return lru_cache(maxsize=256)(lambda seconds: math.ceil(seconds * rate_hz - 1e-6))
+
+
+class Condition:
     """Which channels worked over a stretch of time. The extremes of a dead one are NaN."""
 
-    layout: Layout
-    counts: Floats
-    highs: list[float]
-    lows: list[float]
+    __slots__ = ("_counts", "_layout", "highs", "live_horizontals", "lows")
 
-    def moved(self, row: int) -> bool:
-        return self.highs[row] > self.lows[row]
-
-    def live_horizontals(self) -> int:
-        return sum(map(self.moved, self.layout.horizontals))
+    def __init__(self, layout: Layout, counts: Floats) -> None:
+        self._layout, self._counts = layout, counts
+        self.highs, self.lows = highs, lows = extremes(counts)
+        self.live_horizontals = 0
+        for row in layout.horizontals:
+            self.live_horizontals += highs[row] > lows[row]
 
     def clipped(self, rows: slice) -> bool:
-        return any(
-            self.layout.is_clipped(row, self.counts[row], self.highs[row], self.lows[row])
-            for row in range(rows.start, rows.stop)
-        )
+        for row in range(rows.start, rows.stop):
+            if self._layout.is_clipped(row, self._counts[row], self.highs[row], self.lows[row]):
+                return True
+        return False
 
 
 class Signals:
@@ -103,17 +110,18 @@ class Signals:
         self.rate_hz = rate_hz
         self.converter = CountsConverter(layout, first_counts, rate_hz)
         self.first = self.end = start
-        rows, filters = len(layout.channels), design(rate_hz)
-        self._filter = Filter(filters, rows)
-        self._data = np.zeros((rows, 1 + filters.outputs, self.samples(_KEPT_S + _SPARE_S)))
+        self.samples = _sample_counter(rate_hz)
+        rows = len(layout.channels)
+        self._filter = Filter(design(rate_hz), rows)
+        self._data = np.zeros((rows, _SIGNALS, self.samples(_KEPT_S + _SPARE_S)))
         self._counts = self._data[:, COUNTS]
+        self._lines = self._data.reshape(rows * _SIGNALS, -1)
+        rails = {row: layout.rail_counts(row) for row in range(layout.vertical, rows)}
+        self._rails = [(row, rail) for row, rail in rails.items() if rail < math.inf]
         self._dropouts = Dropouts(layout, rate_hz)
         self._rings_to: dict[int, int] = {}  # by row, after a gap
         if self._is_shaken(first_counts):
             self._rings_to = dict.fromkeys(range(rows), start + self.samples(_RINGS_S))
-
-    def samples(self, seconds: float) -> int:
-        return math.ceil(seconds * self.rate_hz - 1e-6)
 
     def append(self, counts: Floats) -> None:
         """Adds up to `MAX_APPEND_S` of [channel, sample]."""
@@ -148,11 +156,14 @@ class Signals:
         Until they settle, the displacement is the one without long periods.
         """
         rows = range(len(self._data))
+        converter = self.converter
         for row in rows:
-            mixed = rows if self.converter.rotated else (row,)
-            counts = self.get(slice(mixed[0], mixed[-1] + 1), COUNTS, start, self.end)
-            lost = np.flatnonzero(np.isnan(counts).any(axis=0)).tolist()
-            lost += [at for each, at in self.converter.resumed if each in mixed]
+            lost: list[int] = []
+            if converter.resumed or converter.in_gap:
+                mixed = rows if converter.rotated else (row,)
+                counts = self.get(slice(mixed[0], mixed[-1] + 1), COUNTS, start, self.end)
+                lost += np.flatnonzero(np.isnan(counts).any(axis=0)).tolist()
+                lost += [at for each, at in converter.resumed if each in mixed]
             spans = [(start, self._rings_to.pop(row, start))]
             if lost:
                 spans.append((start + min(lost), start + max(lost) + self.samples(_RINGS_S)))
@@ -167,21 +178,36 @@ class Signals:
         first = self.first
         return self._data[rows, signals, start - first if start > first else 0 : end - first]
 
+    def latest_counts(self) -> list[float]:
+        """The last sample of each row."""
+        counts: list[float] = self._counts[:, self.end - self.first - 1].tolist()
+        return counts
+
     def peaks(self, row: int, signals: slice, start: int, end: int) -> list[float]:
-        samples = self.get(row, signals, start, max(end, self.first))
-        peaks: list[float] = np.maximum.reduce(np.abs(samples), 1, initial=0.0).tolist()
-        return peaks
+        return peaks(self.get(row, signals, start, end if end > self.first else self.first))
+
+    def vector_peaks(
+        self, rows: slice, signals: slice, start: int, end: int
+    ) -> tuple[list[float], list[float], list[float]]:
+        """For each signal: the peak of the first row, of the others' vector, and of all rows'."""
+        if compiled.kernels:
+            low, high = rows.start * _SIGNALS, (rows.stop - 1) * _SIGNALS
+            first = self.first
+            span = slice(start - first if start > first else 0, end - first)
+            lines = self._lines[low + signals.start : high + signals.stop, span]
+            return compiled.kernels.vector_peaks(lines, _SIGNALS, signals.stop - signals.start)
+        squares = np.square(self.get(rows, signals, start, end))
+        across = squares[1] + squares[2] if len(squares) == 3 else np.add.reduce(squares[1:])
+        highest = np.maximum.reduce((squares[0], across, squares[0] + across), 2, initial=0.0)
+        vertical, horizontal, whole = np.sqrt(highest).tolist()
+        return vertical, horizontal, whole
 
     def near_full_scale(self, start: int, end: int) -> bool:
         """Whether a channel that measures shaking swung through a quarter of its known range."""
-        layout = self.layout
-        rails = {row: layout.rail_counts(row) for row in range(layout.vertical, len(self._data))}
-        if min(rails.values()) == math.inf:
+        if not self._rails:
             return False
-        _, _, highs, lows = self.condition(start, end)
-        return any(highs[row] - lows[row] > rail / 2 for row, rail in rails.items())
+        highs, lows = extremes(self.get(_ALL, COUNTS, start, end))
+        return any(highs[row] - lows[row] > rail / 2 for row, rail in self._rails)
 
     def condition(self, start: int, end: int) -> Condition:
-        counts = self.get(_ALL, COUNTS, start, end)
-        highs, lows = np.fmax.reduce(counts, 1).tolist(), np.fmin.reduce(counts, 1).tolist()
-        return Condition(self.layout, counts, highs, lows)
+        return Condition(self.layout, self.get(_ALL, COUNTS, start, end))

@@ -1,7 +1,10 @@
 """A run of samples, addressed by index: their stamps, and the blocks in which they come."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
+
+import numpy as np
 
 from forewave.units import Floats
 
@@ -37,6 +40,20 @@ class Block(NamedTuple):
     timeline: Timeline
     follows: Break
     heard: int  # the end of the samples that have arrived, on any channel
+
+
+def joined(blocks: Sequence[Block]) -> list[Block]:
+    """The same samples in as few blocks as their breaks and stamps allow."""
+    runs: list[list[Block]] = []
+    for block in blocks:
+        if runs and block.follows is Break.NONE and block.timeline == runs[-1][0].timeline:
+            runs[-1].append(block)
+        else:
+            runs.append([block])
+    return [
+        run[0]._replace(counts=np.hstack([each.counts for each in run]), heard=run[-1].heard)
+        for run in runs
+    ]
 
 
 class Stamp(NamedTuple):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from forewave.dsp.features import STEP_S
+from forewave.dsp.peaks import all_below, first_reaching
 from forewave.messages.station import BELIEVED, Motion, Pick
 from forewave.models.motion import LEAST_MS2
 from forewave.station.ingest.signals import (
@@ -18,7 +19,7 @@ from forewave.station.motion.attribution import MotionAttribution
 from forewave.station.motion.sustained import Sustained
 from forewave.station.picking.open_pick import OpenPick
 from forewave.station.settings import StationSettings
-from forewave.units import G_MS2, Floats
+from forewave.units import G_MS2
 
 UNTRIGGERED_MS2 = 0.08  # chosen: under 0.01 g, so that a missed onset hides no shaking
 _LOWEST_RUNG_MS2 = 0.003 * G_MS2  # chosen: about where shaking is first felt
@@ -33,8 +34,6 @@ _LULL_S = 4.0  # chosen: a shorter pause does not end the shaking
 _CONDITION_S = 2.0  # chosen: enough samples to show a dead or clipped channel
 _LARGEST = capped(math.inf)
 _MOTION = slice(ACCELERATION, SHORT_DISPLACEMENT + 1)
-_ZA = 0  # chosen: the row of the squares that is vertical acceleration
-_HA = 4  # chosen: and horizontal
 
 
 class Episode:
@@ -64,9 +63,8 @@ class Episode:
         self._machine_ms2 = (0.0, 0.0)  # vertical and horizontal, of what ran before it
         self._step_size_ms2 = 0.0
         self._clipped = False
-        self._squares, self._squares_from = np.empty((0, 0)), onset
         before = signals.condition(onset - signals.samples(_CONDITION_S), known_at)
-        self._horizontals = before.live_horizontals() > 0
+        self._horizontals = before.live_horizontals > 0
 
     def note_trigger(self, open_pick: OpenPick, known_at: int) -> None:
         self.attribution.note_trigger(open_pick)
@@ -110,32 +108,23 @@ class Episode:
         start = self._searched_to
         if start >= end:
             return None
-        squares = self._squared(start, end)
-        over = (squares[_ZA] >= self._rungs[0] ** 2) | (squares[_HA] >= self._rungs[1] ** 2)
-        first = int(over.argmax())
-        if over[first]:
+        motion = self._signals.get(self._signals.layout.shaking, ACCELERATION, start, end)
+        if (first := first_reaching(motion, *self._rungs)) is not None:
             return start + first + 1
         self._searched_to = end
         return None
 
-    def _squared(self, start: int, end: int) -> Floats:
-        """[measure, sample], in the order of a report. One block serves all its reports."""
-        signals, first = self._signals, self._squares_from
-        start = max(start, signals.first)
-        if start < first or end > first + self._squares.shape[1]:
-            first = self._squares_from = max(min(start, self.reported_to), signals.first)
-            squares = np.square(signals.get(signals.layout.shaking, _MOTION, first, signals.end))
-            across = squares[1] + squares[2] if len(squares) == 3 else np.add.reduce(squares[1:])
-            self._squares = np.concatenate((squares[0], across, squares[0, 2:3] + across[2:3]))
-        return self._squares[:, start - first : end - first]
-
     def _report(self, end: int, regular: bool, timeline: Timeline, stamp: Stamp) -> Motion | None:
         start = self.reported_to
         self.reported_to = self._searched_to = end
-        highest = np.maximum.reduce(self._squared(start, end), 1)
-        peaks = np.minimum(np.sqrt(highest), _LARGEST).tolist()
-        za_ms2, zv_ms, _, zd_m, ha_ms2, hv_ms, _, hd_m, long_d_m = peaks
-        self._rungs = list(map(max, self._rungs, (_rung_over(za_ms2), _rung_over(ha_ms2))))
+        shaking = self._signals.layout.shaking
+        vertical, across, whole = self._signals.vector_peaks(shaking, _MOTION, start, end)
+        if not sum(whole) < _LARGEST:
+            vertical, across, whole = (list(map(capped, it)) for it in (vertical, across, whole))
+        (za_ms2, zv_ms, _, zd_m), (ha_ms2, hv_ms, _, hd_m), long_d_m = vertical, across, whole[2]
+        for side, peak_ms2 in enumerate((za_ms2, ha_ms2)):
+            if peak_ms2 * _RUNG_RATIO > self._rungs[side]:  # else its rung is no higher
+                self._rungs[side] = max(self._rungs[side], _rung_over(peak_ms2))
         size_ms2 = max(za_ms2, ha_ms2 / 2)
         self._step_size_ms2 = max(self._step_size_ms2, size_ms2)
         if regular:
@@ -183,7 +172,7 @@ class Episode:
             return
         condition = signals.condition(end - signals.samples(_CONDITION_S), end)
         self._clipped = condition.clipped(signals.layout.shaking)
-        self._horizontals = condition.live_horizontals() > 0
+        self._horizontals = condition.live_horizontals > 0
         self._levels = self._sustained.measure(end, self._horizontals)
         self.attribution.note_sustained(self._levels[0] / 2)
 
@@ -217,7 +206,7 @@ class Episode:
 def first_shaking(signals: Signals, start: int, end: int) -> int | None:
     """The first sample whose motion below 10 Hz is reported even without a trigger."""
     low_band = signals.get(signals.layout.shaking, LOW_BAND_ACCELERATION, start, end)
-    if np.vdot(low_band, low_band) < UNTRIGGERED_MS2**2:
+    if all_below(low_band, UNTRIGGERED_MS2):
         return None
     over = (np.abs(low_band) >= UNTRIGGERED_MS2).any(axis=0)
     return start + int(over.argmax()) if over.any() else None

@@ -31,9 +31,8 @@ _HIDING = 1.5  # chosen: a peak this far over the low band's is mostly something
 _OVER_LULL = 3.0  # chosen: a sine's peak is 2.6 times its size in the lulls, and a rumble's more
 _SURE_BENEATH_LN = 4.5  # chosen: stricter, for a second look is a second chance to err
 _TIMES_BENEATH = 3  # chosen: blows seldom disguise a rack or a slow machine for that long
-_MEASURED = np.array(
-    [ACCELERATION, LOW_BAND_ACCELERATION, LOW_BAND_VELOCITY]
-)  # chosen: rows of `Signals`
+_ACCELERATION = slice(ACCELERATION, ACCELERATION + 1)
+_LOW_BAND = slice(LOW_BAND_ACCELERATION, LOW_BAND_VELOCITY + 1)
 
 
 class _Verdicts:
@@ -69,13 +68,15 @@ class Sustained:
         signals, layout = self._signals, self._signals.layout
         rows = layout.shaking if horizontals else slice(layout.vertical, layout.vertical + 1)
         recent = end - signals.samples(features.PEAK_WITHIN_S)
-        motion = signals.get(rows, slice(None), recent, end)[:, _MEASURED]
-        sizes = features.size_ms2(motion)
-        peak_ms2, low_peak_ms2, peak_ms = np.maximum.reduce(sizes, 1).tolist()
+        vertical, across, _ = signals.vector_peaks(rows, _ACCELERATION, recent, end)
+        alone = rows.stop - rows.start == 1
+        (peak_ms2,) = vertical if alone else across
         if peak_ms2 < LEAST_MS2 or end - signals.first < signals.samples(features.LEAST_S):
             self._whole.forget()
             self._beneath.forget()
             return 0.0, 0.0
+        vertical, across, _ = signals.vector_peaks(rows, _LOW_BAND, recent, end)
+        low_peak_ms2, peak_ms = vertical if alone else across
         start = end - signals.samples(features.WINDOW_S)
         raw_ms2 = signals.get(rows, RAW, start, end)
         saturating = signals.near_full_scale(start, end)
@@ -86,14 +87,16 @@ class Sustained:
         level_ms2 = share * min(peak_ms2, raw_peak_ms2)
         # Corners are all that shows of the peaks of a wave that outgrows its sensor.
         if share and not (saturating and self._keeps_saturating(recent, end)):
-            lasting_ms2 = np.sort(sizes[0]).item(-signals.samples(_LASTING_S))
+            sizes = features.size_ms2(signals.get(rows, ACCELERATION, recent, end))
+            lasting_ms2 = np.sort(sizes).item(-signals.samples(_LASTING_S))
             level_ms2 = min(level_ms2, _OVER_LASTING * lasting_ms2)
         if peak_ms2 < _HIDING * low_peak_ms2:
             self._beneath.forget()
-        elif (
-            hidden_ms2 := self._beneath_blows(raw_ms2, motion[:, 1], low_peak_ms2, level_ms2)
-        ) > level_ms2:
-            level_ms2, share = hidden_ms2, hidden_ms2 / low_peak_ms2
+        else:
+            low_band_ms2 = signals.get(rows, LOW_BAND_ACCELERATION, recent, end)
+            hidden_ms2 = self._beneath_blows(raw_ms2, low_band_ms2, low_peak_ms2, level_ms2)
+            if hidden_ms2 > level_ms2:
+                level_ms2, share = hidden_ms2, hidden_ms2 / low_peak_ms2
         if level_ms2 < _HARMFUL_SWING_MS2 < peak_ms2:
             swing = raw_ms2[-2 if len(raw_ms2) == 3 else -1 :, -signals.samples(_SWING_S) :]
             swing_ms2, hz = steady_swing(swing, signals.rate_hz)

@@ -22,6 +22,7 @@ from forewave.station.ingest.timeline import capped
 from forewave.station.picking.p_wave import PWave
 from forewave.station.picking.trigger import Detection
 from forewave.station.settings import StationSettings
+from forewave.units import Floats
 
 CLASSIFIED_S = WINDOWS_S[-1]
 _LEAST_S = 4.0  # chosen: the longest P window that a magnitude method uses
@@ -53,6 +54,7 @@ class OpenPick:
         self.onset_ns = onset_ns
         self.due: int | None = trigger.known_at
         self.pick: Pick | None = None  # the latest
+        self.p_quake = 0.0  # of that pick
         self._settings = settings
         self._signals = signals
         self._discriminator = discriminator
@@ -66,10 +68,7 @@ class OpenPick:
         self._s_arrived = False
         self._clipped = False
         self._fast_from: int | None = None
-
-    @property
-    def p_quake(self) -> float:
-        return (self.pick and self.pick.p_quake) or 0.0
+        self._levels: tuple[slice, int, Floats] | None = None  # rows, start, mean up to the onset
 
     def next_pick(self, issued_ns: int, timing_ok: bool, disturbed: bool) -> Pick:
         """While the P wave is `disturbed` by something else, its measures stand still."""
@@ -108,9 +107,9 @@ class OpenPick:
             pa_ms2=capped(wave.peaks[0]),
             pv_ms=capped(wave.peaks[1]),
             pd_m=capped(wave.peaks[2]),
-            pa_noise_ms2=capped(wave.noise[0]),
-            pv_noise_ms=capped(wave.noise[1]),
-            pd_noise_m=capped(wave.noise[2]),
+            pa_noise_ms2=wave.noise[0],
+            pv_noise_ms=wave.noise[1],
+            pd_noise_m=wave.noise[2],
             tau_c_s=wave.tau_c_s and capped(wave.tau_c_s),
             tau_p_s=wave.tau_p_s and capped(wave.tau_p_s),
             bands=wave.bands,
@@ -119,6 +118,7 @@ class OpenPick:
             lowest_hz=self._signals.layout.lowest_hz[wave.row],
             timing_ok=timing_ok,
         )
+        self.p_quake = p_quake or 0.0
         self._schedule(self.pick, end)
         return self.pick
 
@@ -156,7 +156,7 @@ class OpenPick:
             if measured_to > self.onset:
                 self._wave.extend(measured_to, False)
         row = self._wave.row
-        whole = row == layout.vertical and condition.live_horizontals() == 2
+        whole = row == layout.vertical and condition.live_horizontals == 2
         return slice(row, row + (3 if whole else 1))
 
     def _outgrew_geophone(self, end: int, condition: Condition) -> bool:
@@ -170,21 +170,20 @@ class OpenPick:
 
     def _peaks(self, rows: slice, start: int, end: int) -> tuple[list[float], list[float]]:
         """Peak acceleration and velocity, of the vertical and of the horizontal vector."""
-        motion = self._signals.get(rows, _PEAKS, start, end)
-        vertical = np.maximum.reduce(np.abs(motion[0]), 1).tolist()
-        if len(motion) == 1:
-            return vertical, []
-        return vertical, np.maximum.reduce(np.hypot(motion[1], motion[2]), 1).tolist()
+        vertical, across, _ = self._signals.vector_peaks(rows, _PEAKS, start, end)
+        return vertical, across if rows.stop - rows.start > 1 else []
 
     def _measure(self, end: int, vertical: list[float], across: list[float]) -> None:
         wave = self._wave
         if across and not self._s_arrived:
             # An S wave is a jump of the horizontals that the vertical does not share.
-            self._s_arrived = self._window_s > STEP_S and all(
-                across[i] > _S_OVER_P * max(self._horizontal_peaks[i], vertical[i], wave.peaks[i])
-                for i in range(2)
+            before = self._horizontal_peaks
+            self._s_arrived = (
+                self._window_s > STEP_S
+                and across[0] > _S_OVER_P * max(before[0], vertical[0], wave.peaks[0])
+                and across[1] > _S_OVER_P * max(before[1], vertical[1], wave.peaks[1])
             )
-            self._horizontal_peaks = list(map(max, self._horizontal_peaks, across))
+            self._horizontal_peaks = list(map(max, before, across))
         if not self._s_arrived:
             _, pv_ms, pd_m = wave.peaks
             wave.extend(end, bool(across))
@@ -205,8 +204,10 @@ class OpenPick:
         start = max(self.onset - signals.samples(_BEFORE_S), signals.first)
         before = self.onset - start
         copy = signals.get(rows, slice(RAW, VELOCITY + 1), start, end).transpose(1, 0, 2).copy()
-        copy[0] -= np.add.reduce(copy[0, :, :before], 1, keepdims=True) / before
-        copy.flags.writeable = False
+        if self._levels is None or self._levels[:2] != (rows, start):
+            self._levels = rows, start, np.add.reduce(copy[0, :, :before], 1)[:, None] / before
+        np.subtract(raw_ms2 := copy[0], self._levels[2], raw_ms2)
+        copy.setflags(write=False)
         return Window(
             onset_ns=self.onset_ns,
             window_s=self._window_s,

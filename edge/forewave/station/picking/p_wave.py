@@ -2,10 +2,9 @@
 
 from functools import lru_cache
 
-import numpy as np
-
 from forewave.dsp import bands, p_wave
 from forewave.dsp.filters import Design, Filter
+from forewave.dsp.peaks import peaks
 from forewave.dsp.sections import high_pass, low_pass
 from forewave.station.ingest.signals import (
     ACCELERATION,
@@ -13,10 +12,17 @@ from forewave.station.ingest.signals import (
     SHORT_DISPLACEMENT,
     SMOOTH_VELOCITY,
     TRIGGER_BANDS,
+    VELOCITY,
     Signals,
 )
+from forewave.station.ingest.timeline import capped
 
 _MOTION = slice(ACCELERATION, DISPLACEMENT + 1)
+_NOISE_SIGNALS = (
+    slice(ACCELERATION, VELOCITY),
+    slice(VELOCITY, DISPLACEMENT),
+    slice(DISPLACEMENT, SHORT_DISPLACEMENT + 1),
+)
 _NOISE_S = (2.0, 3.0, 5.0)  # chosen: slower signals need longer to show their range
 _NOISE_GUARD_S = 0.1  # chosen: keeps a late-picked onset out of the noise
 TAU_C_WINDOW_S = 3.0  # published: Kanamori 2005
@@ -40,12 +46,12 @@ def band_design(rate_hz: float) -> Design:
 def noise_peaks(signals: Signals, row: int, onset: int) -> list[float]:
     """Peak acceleration, velocity, displacement and short displacement just before an onset."""
     end = max(onset - signals.samples(_NOISE_GUARD_S), signals.first + 1)
-    slowest = slice(ACCELERATION, SHORT_DISPLACEMENT + 1)
-    sizes = np.abs(signals.get(row, slowest, end - signals.samples(_NOISE_S[-1]), end))
-    for signal, span_s in enumerate(_NOISE_S[:-1]):
-        sizes[signal, : -signals.samples(span_s)] = 0
-    peaks: list[float] = np.maximum.reduce(sizes, 1).tolist()
-    return peaks
+    spans = zip(_NOISE_SIGNALS, _NOISE_S, strict=True)
+    return [
+        peak
+        for each, span_s in spans
+        for peak in signals.peaks(row, each, end - signals.samples(span_s), end)
+    ]
 
 
 class PWave:
@@ -54,7 +60,7 @@ class PWave:
     def __init__(self, signals: Signals, row: int, onset: int) -> None:
         self.row = row
         self.end = onset
-        self.noise = noise_peaks(signals, row, onset)
+        self.noise = list(map(capped, noise_peaks(signals, row, onset)))
         self.peaks = [0.0, 0.0, 0.0]  # acceleration, velocity, displacement
         self.tau_c_s: float | None = None
         self.tau_p_s: float | None = None
@@ -64,7 +70,8 @@ class PWave:
         self._onset = onset
         design = band_design(signals.rate_hz)
         self._band_filter = Filter(design, 1)
-        self._band_peaks_ms = np.zeros(design.outputs)
+        self._band_peaks_ms = [-1.0] * design.outputs
+        self._codes = bytearray(bands.COUNT)
 
     def extend_peaks(self, end: int) -> None:
         latest = self._signals.peaks(self.row, _MOTION, self.end, end)
@@ -74,13 +81,16 @@ class PWave:
         signals, row, onset = self._signals, self.row, self._onset
         self.extend_peaks(end)
         passed = self._band_filter.run(signals.get(row, ACCELERATION, self.end, end)[None])[0]
-        self._band_peaks_ms = np.maximum(self._band_peaks_ms, np.maximum.reduce(np.abs(passed), 1))
-        self.bands = bands.encode(self._band_peaks_ms)
-        if self.end <= self._last(TAU_C_WINDOW_S):
-            motion = signals.get(row, _MOTION, onset, min(end, self._last(TAU_C_WINDOW_S) + 1))
+        for band, peak_ms in enumerate(peaks(passed)):
+            if peak_ms > self._band_peaks_ms[band]:
+                self._band_peaks_ms[band], self._codes[band] = peak_ms, bands.code(peak_ms)
+        self.bands = bytes(self._codes)
+        if self.end <= (last := self._last(TAU_C_WINDOW_S)):
+            motion = signals.get(row, _MOTION, onset, min(end, last + 1))
             self.tau_c_s = p_wave.tau_c_s(motion[DISPLACEMENT - ACCELERATION], motion[1])
-        if end > self._last(_TAU_P_S[0]) + 1 and self.end <= self._last(_TAU_P_S[1]):
-            self._measure_tau_p(min(end, self._last(_TAU_P_S[1]) + 1))
+        first, last = self._last(_TAU_P_S[0]), self._last(_TAU_P_S[1])
+        if end > first + 1 and self.end <= last:
+            self._measure_tau_p(first, min(end, last + 1))
         if three_components and self.end < self._last(_AZIMUTH_S):
             self._measure_azimuth(min(end, self._last(_AZIMUTH_S) + 1))
         self.end = end
@@ -88,13 +98,11 @@ class PWave:
     def _last(self, seconds: float) -> int:
         return self._onset + self._signals.samples(seconds)
 
-    def _measure_tau_p(self, end: int) -> None:
+    def _measure_tau_p(self, first: int, end: int) -> None:
         signals = self._signals
         start = self._onset - signals.samples(_TAU_P_LEAD_S)
-        periods_s = p_wave.tau_p_s(
-            signals.get(self.row, SMOOTH_VELOCITY, start, end), signals.rate_hz
-        )
-        self.tau_p_s = float(periods_s[self._last(_TAU_P_S[0]) - end :].max())
+        velocity_ms = signals.get(self.row, SMOOTH_VELOCITY, start, end)
+        self.tau_p_s = p_wave.longest_tau_p_s(velocity_ms, signals.rate_hz, end - first)
 
     def _measure_azimuth(self, end: int) -> None:
         signals, layout = self._signals, self._signals.layout
