@@ -104,6 +104,15 @@ class Filter:
             rows, design.outputs, length
         )
 
+    def run_into(self, samples: Floats, lines: Floats, per_row: int) -> None:
+        """As `run`, with each row's outputs put in the first of its lines of [line, sample]."""
+        design = self._design
+        if kernels := compiled.kernels:
+            kernels.filter(design.sections, design.sources, self._work, samples, lines, per_row)
+            return
+        for row, passed in enumerate(self.run(samples)):
+            lines[row * per_row : row * per_row + design.outputs] = passed
+
     def step(self, samples: Floats) -> Floats:
         """Of `MAX_BLOCK` samples at most. Each row has every output in turn, then the states."""
         design, work, length = self._design, self._work, samples.shape[1]

@@ -17,6 +17,7 @@ from forewave.messages import Message, Now
 from forewave.messages.wire import topic_of
 from forewave.nodes.node import Node, ReportingNode
 from forewave.nodes.protected import ProtectedNode
+from forewave.nodes.site import SiteNode
 from forewave.nodes.station import StationNode
 from forewave.protection.engine import Protection
 from forewave.protection.switch import NEVER_NS
@@ -46,17 +47,23 @@ class Host:
     node: Node = field(init=False)
     name: str = field(init=False)
     station: StationNode | None = field(init=False)
+    site: SiteNode | None = field(init=False)
     protection: Protection | None = field(init=False)
+    routes: dict[type, "_Route"] = field(init=False)  # a station's topics go by kind alone
     due_ns: int = field(init=False)
 
     def boot(self) -> None:
         node = self.node = self.make()
         self.station = node if isinstance(node, StationNode) else None
+        self.site, self.routes = node if isinstance(node, SiteNode) else None, {}
         self.protection = node.protection if isinstance(node, ProtectedNode) else None
         self.due_ns = NEVER_NS
 
     def now(self, time_ns: int) -> Now:
         return Now(time_ns + self.clock_error_ns, time_ns)
+
+
+_Route = tuple[list[Host], list[Host]]  # the sites that hear a topic, and the other hosts
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -81,10 +88,10 @@ class Harness:
         self.link_faults: list[LinkFault] = []
         self._random, self._serial = random.Random(seed), count()
         self._said: list[Said] = []
-        self._right = Now(0, 0)  # the latest instant, as the hosts with a right clock see it
+        self._right = Now(0, 0)
         self._scheduled: list[tuple[int, float, int, Callable[[], object]]] = []
         self._subscribers: dict[tuple[str, ...], list[tuple[int, Host]]] = {}
-        self._routes: dict[str, tuple[list[Host], list[Host]]] = {}
+        self._routes: dict[str, _Route] = {}
         for place, (name, host) in enumerate(hosts.items()):
             host.name = name
             host.boot()
@@ -120,9 +127,14 @@ class Harness:
 
     def play(self) -> Iterator[Said]:
         """As `run`, where the inputs are scheduled too. It ends with the last thing scheduled."""
-        while self._scheduled:
-            time_ns = self._scheduled[0][0]
-            self._advance(time_ns, time_ns - 1)
+        scheduled = self._scheduled
+        while scheduled:
+            time_ns = scheduled[0][0]
+            if self._tick_ns is None or self._tick_ns < time_ns:
+                self._advance(time_ns, time_ns - 1)
+            else:
+                self.time_ns, self.rank, _, call = heapq.heappop(scheduled)
+                call()
             if self._said:
                 said, self._said = self._said, []
                 yield from said
@@ -137,6 +149,12 @@ class Harness:
     def say(self, name: str, messages: Sequence[Message]) -> None:
         """For a node that is scheduled to speak by itself."""
         self._say(self.hosts[name], messages)
+
+    def right_now(self) -> Now:
+        """This instant, as the hosts with a right clock see it."""
+        if self._right.steady_ns != self.time_ns:
+            self._right = Now(self.time_ns, self.time_ns)
+        return self._right
 
     def protecting(self, name: str) -> bool:
         """The health relay of a station or a site, at this instant."""
@@ -191,10 +209,14 @@ class Harness:
                 return
 
     def _tick_all(self, time_ns: int) -> None:
-        self.time_ns, self.rank, right = time_ns, math.inf, Now(time_ns, time_ns)
+        self.time_ns, self.rank = time_ns, math.inf
+        right = self.right_now()
         for tick_ns, hosts in self._ticked:
             if time_ns % tick_ns == 0:
                 for host in hosts:
+                    site = host.site
+                    if site and time_ns < site.check_ns and time_ns < site.protection.due_ns:
+                        continue
                     now = host.now(time_ns) if host.clock_error_ns else right
                     if host.on and (said := host.node.tick(now)):
                         self._say(host, said)
@@ -208,9 +230,7 @@ class Harness:
 
     def _feed(self, host: Host, message: Message) -> None:
         if host.on:
-            if self._right.steady_ns != self.time_ns:
-                self._right = Now(self.time_ns, self.time_ns)
-            now = host.now(self.time_ns) if host.clock_error_ns else self._right
+            now = host.now(self.time_ns) if host.clock_error_ns else self.right_now()
             said = host.node.feed(message, now)
             if said or host.tick_ns == WHEN_DUE:
                 self._say(host, said)
@@ -232,26 +252,34 @@ class Harness:
     def _publish(self, speaker: Host | None, messages: Sequence[Message]) -> None:
         """Sites hear first, as a relay waits for nothing."""
         station = speaker and speaker.station
-        later: list[tuple[Host, Message]] = []
+        later: list[tuple[list[Host], Message]] = []
         for message in messages:
+            route = None
             if speaker:
                 self._said.append((self.time_ns, message))
-            if station and station.holds_back(message):
-                continue
-            if topic := topic_of(message):
-                sites, others = self._routes.get(topic) or self._route(topic)
-                for host in sites:
-                    self._send(speaker, host, message)
-                later += [(host, message) for host in others]
-            elif speaker and speaker.partner:
-                later.append((self.hosts[speaker.partner], message))
-        for host, message in later:
-            self._send(speaker, host, message)
+                if station and station.holds_back(message):
+                    continue
+                route = speaker.routes.get(type(message))
+            sites, others = route or self._hearers(speaker, message)
+            if sites:
+                self._send(speaker, sites, message)
+            if others:
+                later.append((others, message))
+        for others, message in later:
+            self._send(speaker, others, message)
 
-    def _route(self, topic: str) -> tuple[list[Host], list[Host]]:
+    def _hearers(self, speaker: Host | None, message: Message) -> _Route:
+        if not (topic := topic_of(message)):
+            return [], [self.hosts[speaker.partner]] if speaker and speaker.partner else []
+        route = self._routes.get(topic) or self._route(topic)
+        if speaker and speaker.station:
+            speaker.routes[type(message)] = route
+        return route
+
+    def _route(self, topic: str) -> _Route:
         patterns = product(*((level, "+") for level in topic.split("/")))
         found = dict(pair for each in patterns for pair in self._subscribers.get(each, ()))
-        route: tuple[list[Host], list[Host]] = ([], [])
+        route: _Route = ([], [])
         for place in sorted(found):
             host = found[place]
             route[bool(host.station or not host.protection)].append(host)
@@ -260,17 +288,18 @@ class Harness:
         self._routes[topic] = route
         return route
 
-    def _send(self, speaker: Host | None, host: Host, message: Message) -> None:
-        if host is speaker:
-            return
-        if not self.link_faults or (speaker and speaker.partner == host.name):
-            self._feed(host, message)
-            return
-        for time_ns in self._arrivals_ns({host.name, speaker.name if speaker else ""}, message):
-            if time_ns > self.time_ns:
-                self.at(time_ns, partial(self._feed, host, message))
-            else:
+    def _send(self, speaker: Host | None, hosts: Iterable[Host], message: Message) -> None:
+        for host in hosts:
+            if host is speaker:
+                continue
+            if not self.link_faults or (speaker and speaker.partner == host.name):
                 self._feed(host, message)
+                continue
+            for time_ns in self._arrivals_ns({host.name, speaker.name if speaker else ""}, message):
+                if time_ns > self.time_ns:
+                    self.at(time_ns, partial(self._feed, host, message))
+                else:
+                    self._feed(host, message)
 
     def _arrivals_ns(self, ends: set[str], message: Message) -> list[int]:
         times_ns = [self.time_ns]

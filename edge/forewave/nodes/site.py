@@ -21,7 +21,8 @@ class SiteNode(ProtectedNode):
         super().__init__(protection, networked, hears_beats=protection.hears_network)
         self._settings = settings
         self._started_ns: int | None = None
-        self._check_ns = self._repeat_ns = 0
+        self._repeat_ns = 0
+        self.check_ns = 0  # before this, and its protection's `due_ns`, a tick does nothing
         self._reported: tuple[object, ...] | None = None
 
     @property
@@ -30,14 +31,14 @@ class SiteNode(ProtectedNode):
 
     def feed(self, message: Message, now: Now) -> list[Message]:
         if said := self._hear(message, now):
-            self._check_ns = 0
+            self.check_ns = 0
         return said
 
     def tick(self, now: Now) -> list[Message]:
         said = self.protection.tick(now)
-        if now.steady_ns < self._check_ns and not said:
+        if now.steady_ns < self.check_ns and not said:
             return said
-        self._check_ns = now.steady_ns + CHECK_NS
+        self.check_ns = now.steady_ns + CHECK_NS
         state = (
             self.faults(self.health(now)),
             self.rules_on(),

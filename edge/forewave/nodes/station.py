@@ -144,12 +144,12 @@ class StationNode(ProtectedNode):
         """The rules have already heard the first `weighed` messages."""
         actions: list[Message] = []
         for index, message in enumerate(said):
-            counts = not self.station.stale or isinstance(message, Status)
-            if self._has_rules and counts and index >= weighed:
+            unheard = self._has_rules and index >= weighed
+            if unheard and (not self.station.stale or type(message) is Status):
                 actions += self.protection.feed(message, now)
-            if isinstance(message, Pick) and not self._muted:
+            if type(message) is Pick and not self._muted:
                 self._recent.keep(message, now)
-            elif isinstance(message, Status):
+            elif type(message) is Status:
                 said[index] = self._complete(message, now)
                 self._reported = self._summary(now)
         return actions + said

@@ -9,8 +9,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from forewave.dsp.peaks import extremes
 from forewave.messages import Message, Now, Packet, Status
 from forewave.station.discrimination.discriminator import Discriminator
 from forewave.station.engine import Station
@@ -36,16 +35,14 @@ class _SupervisorAhead(PipelineSupervisor):
     def may_change_gain(self, packets: Sequence[Packet]) -> bool:
         if self._pipeline is None or not self.health.gain.reads_gravity:
             return False
-        at_rest = self._pipeline.signals.converter.at_rest.tolist()
+        at_rest, channels = self._pipeline.signals.converter.at_rest, self._layout.channels
         rests = {
-            channel.name: (channel.counts_per_unit, rest_ms2)
-            for channel, rest_ms2 in zip(self._layout.channels, at_rest, strict=True)
-            if channel.unit == "m/s2"
+            channels[row].name: (channels[row].counts_per_unit, at_rest.item(row))
+            for row in self._layout.accelerometer
         }
         squares = 0.0
         for packet in packets:
-            highs, lows = np.maximum.reduce(packet.samples, 1), np.minimum.reduce(packet.samples, 1)
-            for name, high, low in zip(packet.channels, highs.tolist(), lows.tolist(), strict=True):
+            for name, high, low in zip(packet.channels, *extremes(packet.samples), strict=True):
                 if name in rests:
                     gain, rest_ms2 = rests[name]
                     away_ms2 = max(abs(high / gain - rest_ms2), abs(low / gain - rest_ms2))
@@ -62,6 +59,7 @@ class _SupervisorAhead(PipelineSupervisor):
     def check_if_due(self, said: list[Message], issued_ns: int) -> list[Message]:
         if self._history.end < self._check_at:
             return said
+        self.revision += 1
         stamp = Stamp(issued_ns, timing_ok=True, stale=False)
         return self._screen(said + self._check(self._timeline, stamp))
 
@@ -104,8 +102,10 @@ class StationAhead(Station):
         """On the steady clock."""
         return self._schedule.status_due_ns
 
-    def alive_due_ns(self, steady_ns: int) -> int:
-        return self._schedule.alive_due_ns(steady_ns)
+    @property
+    def alive_ns(self) -> int:
+        """On the steady clock. Unless it is polled again, no `Alive` is due before this."""
+        return self._alive_due_ns
 
     def look_ahead(self, packets: Sequence[Packet], arrival: Now) -> list[Message]:
         """`arrival` is when the last of their samples will have come."""

@@ -7,6 +7,7 @@ from forewave import __version__
 from forewave.messages.base import Message, Now
 from forewave.messages.forecast import Prior
 from forewave.messages.network import Poll
+from forewave.messages.quick import maker
 from forewave.messages.samples import Channel, Packet
 from forewave.messages.station import Alive, Status
 from forewave.models.fitted import Model
@@ -24,6 +25,7 @@ from forewave.units import NS_PER_S, to_ns
 
 _SILENCE_NS = 3 * NS_PER_S  # chosen: beyond two packets, so that a link's hiccup is no fault
 _LONGEST_PACKET_NS = 30 * NS_PER_S  # limit: how long silence may pass for a packet
+_make_alive = maker(Alive)
 
 
 class _Ability(NamedTuple):
@@ -67,6 +69,11 @@ class Station:
         self._schedule = StatusSchedule()
         self._started_ns: int | None = None  # on the steady clock
         self._announced = _UNABLE
+        # While all this stands, and within this span of the steady clock, only `Alive` falls due.
+        self._basis: tuple[object, ...] = ()
+        self._settled_from_ns = self._settled_until_ns = 0
+        self._able = False  # it measures, as it has announced
+        self._alive_due_ns = 0  # none is due before
 
     @property
     def stale(self) -> bool:
@@ -198,10 +205,25 @@ class Station:
     def _answer(self, poll: Poll, now: Now) -> list[Message]:
         if poll.fast_alive_s:
             self._schedule.poll(to_ns(poll.fast_alive_s), now.steady_ns)
+            self._alive_due_ns = 0
         return self._announce([], now, poll.status)
 
     def _announce(self, said: list[Message], now: Now, asked: bool = False) -> list[Message]:
         """Adds the status and the sign of life to `said`, if they are due."""
+        clock, steady_ns = self._clock, now.steady_ns
+        basis = (self._supervisor.revision, clock.stale, clock.timing_ok, self._intake.pace.error)
+        settled = self._settled_from_ns <= steady_ns < self._settled_until_ns
+        if asked or not settled or basis != self._basis:
+            self._basis, self._alive_due_ns = basis, 0
+            self._add_status(said, now, asked)
+        self._settled_from_ns = steady_ns
+        if steady_ns >= self._alive_due_ns and self._able:
+            if self._schedule.alive_due(steady_ns):
+                said.append(self._alive(self._announced, now))
+            self._alive_due_ns = self._schedule.alive_due_ns(steady_ns)
+        return said
+
+    def _add_status(self, said: list[Message], now: Now, asked: bool) -> None:
         if self._started_ns is None:
             self._started_ns = now.steady_ns
         clock, schedule, silent = self._clock, self._schedule, self._is_silent(now)
@@ -215,13 +237,13 @@ class Station:
                 schedule.restart_alive(now.steady_ns)
                 said.append(self._alive(ability, now))
             said.append(self.status(now))
-        if ability.measures and ability == self._announced and schedule.alive_due(now.steady_ns):
-            said.append(self._alive(ability, now))
-        return said
+        self._able = ability.measures and ability == self._announced
+        heard_ns = min(self._intake.heard_ns or 0, now.steady_ns)
+        self._settled_until_ns = min(schedule.status_due_ns, heard_ns + _SILENCE_NS)
 
     def _alive(self, ability: _Ability, now: Now) -> Alive:
         settings, placed = self.settings, self._schedule.place_due(now.steady_ns)
-        return Alive(
+        return _make_alive(
             station=settings.id,
             issued_ns=self._supervisor.examined_ns,
             blind=ability.blind,

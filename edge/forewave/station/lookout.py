@@ -4,11 +4,13 @@ It runs the trigger's bands and the low band straight on the counts, and holds t
 least that could trigger, or count as shaking. Whatever comes near that goes to the pipeline.
 """
 
+from array import array
 from collections import deque
 from functools import lru_cache
 
 import numpy as np
 
+from forewave import compiled
 from forewave.dsp.filters import MAX_BLOCK, Design, Filter
 from forewave.dsp.geophone import extension
 from forewave.dsp.sections import Section, Sections
@@ -87,9 +89,11 @@ class Lookout:
             return None
         if not np.vdot(counts, counts) < _MOST_SQUARES:
             return None
-        lookout = cls(
-            signals, _design(chains[0], chains[-1], rate_hz), shaking_ms2, counts[:, :lead_in]
+        kind, design = (
+            _Compiled if compiled.kernels else cls,
+            _design(chains[0], chains[-1], rate_hz),
         )
+        lookout = kind(signals, design, shaking_ms2, counts[:, :lead_in])
         lookout.allow(leeway, until)
         starts = range(lead_in, counts.shape[1], frame)
         return lookout if all(lookout.is_quiet(counts[:, i : i + frame]) for i in starts) else None
@@ -129,3 +133,24 @@ class Lookout:
         sums[-1] += length
         history.append(sums)
         return shaking < self._most_shaking
+
+
+class _Compiled(Lookout):
+    """The same through the compiled helper, which can afford to test at every sample."""
+
+    def __init__(self, signals: Signals, design: Design, shaking_ms2: float, first: Floats) -> None:
+        super().__init__(signals, design, shaking_ms2, first)
+        assert compiled.kernels
+        self._stays_quiet = compiled.kernels.stays_quiet
+        self._state = array("d")  # `lookout.c` names its numbers
+
+    def allow(self, leeway: Leeway, until: int) -> None:
+        super().allow(leeway, until)
+        self._bounds = array("d", sum(self._limits, (self._kept, self._most_shaking)))
+        if not self._state:
+            self._state = array("d", [0.0]) * (1 + _LOW_BAND * (2 + leeway.slow_samples))
+
+    def is_quiet(self, counts: Floats) -> bool:
+        passed = self._filter.run(counts if self._upright is None else self._upright.dot(counts))
+        length, shaking = counts.shape[1], self._shaking.start
+        return self._stays_quiet(passed, self._bounds, self._state, length, shaking)

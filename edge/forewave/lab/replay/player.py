@@ -4,9 +4,11 @@ The station is woken only for the packets at which it has something to say. A bl
 anything that could change a later result: a check of the sensor, a new prior, a gap, a status.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import deque
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from forewave.forecast.engine import GRID_NS
@@ -16,9 +18,12 @@ from forewave.messages import Message, Now, Poll
 from forewave.nodes.harness import Harness
 from forewave.nodes.station import StationNode
 from forewave.station.ahead import ROUNDING_NS, StationAhead
+from forewave.units import NS_PER_S
 
 _LONGEST_PACKET_S = 1.0  # a station cuts a much longer one up, and checks its health within it
-_MOST_GAPS = 2  # more may pass for a wrong sample rate, at a time that depends on the packets
+# Gaps in three of the station's spans running pass for a wrong sample rate, at a time that depends
+# on the packets. Two such spans, and the packets that end them, hold fewer samples than this.
+_CLOSE_GAPS_NS = 12 * NS_PER_S
 
 
 class PlayedStation(StationNode):
@@ -31,18 +36,16 @@ class PlayedStation(StationNode):
         """`rank` orders the stations whose packets arrive at one instant."""
         self._harness, self._rank = harness, rank
         self._stretches = stretches(record, packet_s)
-        gaps = sum(it.channels[0] == record.channels[0].name for it in record.traces) - 1
-        self._may_look_ahead = packet_s <= _LONGEST_PACKET_S and gaps <= _MOST_GAPS
-        self._in_step = (
-            False  # the station has laid this stretch's channels side by side as stamped
+        self._blocks_from_ns = (
+            _steady_from_ns(record) if packet_s <= _LONGEST_PACKET_S else math.inf
         )
+        self._in_step = False  # the station has laid this stretch's channels as they are stamped
         self._ends_ns: list[int] = []  # when each packet of the stretch arrives
         self._next = 0  # the packet for which it is to be woken
         self._last: int | None = None  # of those that it has looked ahead at
         self._held: deque[tuple[int, Any]] = deque()  # messages, each with its packet
-        self._woken_for = self._plain_until = (
-            0  # packets: the last, and the first to look ahead from
-        )
+        self._woken_for = 0  # the last packet
+        self._plain_until = 0  # the first packet that it may look ahead from
         self._alarm = 0  # only the latest counts
         self._wake_for(0)
 
@@ -51,18 +54,18 @@ class PlayedStation(StationNode):
             return super().feed(message, now)
         arrived = self._show(now)
         said = super().feed(message, now)
-        if (due := self._due_after(arrived, now)) != self._next:
+        if (due := self._due_after(arrived)) != self._next:
             self._wake_for(due)
         return said
 
     def tick(self, now: Now) -> list[Message]:
         if self._last is None:
             return super().tick(now)
-        if now.steady_ns < self.station.alive_due_ns(now.steady_ns):
+        if now.steady_ns < self.station.alive_ns:
             return []
         arrived = self._show(now)
         said = self.station.announce([], now)
-        self._wake_for(self._due_after(arrived, now))
+        self._wake_for(self._due_after(arrived))
         return said
 
     def _show(self, now: Now) -> int:
@@ -78,7 +81,8 @@ class PlayedStation(StationNode):
         while number == len(self._ends_ns):
             if (stretch := next(self._stretches, None)) is None:
                 return
-            self._stretch, self._ends_ns, number, self._plain_until = stretch, stretch.ends_ns, 0, 1
+            self._stretch, self._ends_ns, number = stretch, stretch.ends_ns, 0
+            self._plain_until = max(bisect_left(stretch.ends_ns, self._blocks_from_ns), 1)
             self._in_step = False
             names = [channel.name for channel in self.station.channels]
             self._ready_ns, self._heard_ns = stretch.progress_ns(names) or ([], [])
@@ -88,37 +92,39 @@ class PlayedStation(StationNode):
     def _wake(self, alarm: int) -> None:
         if alarm != self._alarm:
             return
-        number, station = self._next, self.station
-        now = Now(self._ends_ns[number], self._ends_ns[number])
-        self._woken_for = number
+        number = self._woken_for = self._next
+        station, now = self.station, self._harness.right_now()
         if self._last is None and not self._look_ahead(number):
             said = super().feed(self._stretch.packet(number), now)
         else:
-            said, held = [], self._held
+            said, held, heard_ns = [], self._held, self._heard_ns[number]
             while held and held[0][0] <= number:
                 message = held.popleft()[1]
-                # Nobody else has seen it yet, and a copy would take twenty times as long.
-                object.__setattr__(message, "issued_ns", self._heard_ns[number])
+                if message.issued_ns != heard_ns:
+                    # Nobody else has seen it yet, and a copy would take twenty times as long.
+                    object.__setattr__(message, "issued_ns", heard_ns)
                 said.append(message)
             station.show_until(self._ready_ns[number])
             if number == self._last:
-                said, self._last = station.catch_up(said, self._heard_ns[number], now), None
-            elif now.steady_ns >= station.alive_due_ns(now.steady_ns):
+                said, self._last = station.catch_up(said, heard_ns, now), None
+            elif now.steady_ns >= station.alive_ns:
                 said = station.announce(said, now)
-            said = self._protect(said, now)
-        self._wake_for(number + 1 if self._last is None else self._due_after(number, now))
+            if said:
+                said = self._protect(said, now)
+        self._wake_for(number + 1 if self._last is None else self._due_after(number))
         if said:
             self._harness.say(station.settings.id, said)
 
-    def _due_after(self, number: int, now: Now) -> int:
-        assert self._last is not None
+    def _due_after(self, number: int) -> int:
         due = self._held[0][0] if self._held else self._last
-        alive_ns = self.station.alive_due_ns(now.steady_ns)
-        return bisect_left(self._ends_ns, alive_ns, min(number + 1, due), due)
+        assert due is not None
+        if due <= number + 1 or self._ends_ns[due - 1] < self.station.alive_ns:
+            return due
+        return bisect_left(self._ends_ns, self.station.alive_ns, number + 1, due)
 
     def _look_ahead(self, first: int) -> bool:
         station, ends_ns, ready_ns = self.station, self._ends_ns, self._ready_ns
-        if first < self._plain_until or not (ready_ns and self._may_look_ahead):
+        if first < self._plain_until or not ready_ns:
             return False
         if (horizon_ns := station.horizon_ns(ready_ns[first - 1])) is None:
             return False
@@ -142,3 +148,15 @@ class PlayedStation(StationNode):
             number = bisect_left(ready_ns, message.issued_ns - ROUNDING_NS, number, end - 1)
             self._held.append((number, message))
         return True
+
+
+def _steady_from_ns(record: StationRecord) -> int:
+    """From when its gaps can no longer pass for a wrong sample rate."""
+    name = record.channels[0].name
+    traces = sorted((it.start_ns, it.end_ns) for it in record.traces if it.channels[0] == name)
+    ends_ns = [
+        after[0]
+        for (first, second), after in zip(pairwise(traces[1:]), traces[3:], strict=False)
+        if max(first[1] - first[0], second[1] - second[0]) < _CLOSE_GAPS_NS
+    ]
+    return max(ends_ns) + _CLOSE_GAPS_NS if ends_ns else 0

@@ -137,7 +137,7 @@ class Signals:
         stored[...] = counts
         self._dropouts.mark(self._counts, at, at + length)
         raw_ms2 = self.converter.acceleration_ms2(stored)
-        self._data[:, RAW:, at : at + length] = self._filter.run(raw_ms2)
+        self._filter.run_into(raw_ms2, self._lines[RAW:, at : at + length], _SIGNALS)
         self.end += length
         if self._rings_to or self.converter.resumed or self.converter.in_gap:
             self._distrust_long_periods(self.end - length)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from forewave.dsp import shaking_features
 from forewave.messages import Motion, Onsite, Pick
+from forewave.messages.quick import maker
 from forewave.messages.station import ABOVE_NOISE, BELIEVED
 from forewave.models.fitted import Model, parsed
 from forewave.models.motion import LEAST_MS2, read_classifier
@@ -22,6 +23,7 @@ _MOST_MAGNITUDE = 9.0  # limit: what a long τc can claim
 _PD_WARNING_PGV_MS = tau_c_pd.pgv_ms(tau_c_pd.WARNING_PD_M)
 # chosen: half that intensity's PGA, as a large Pd often comes from far off, with no high pitch
 _PD_WARNING_PGA_MS2 = intensity.pga_from_mmi(intensity.mmi_from_pgv(_PD_WARNING_PGV_MS)) / 2
+_make_onsite = maker(Onsite)
 
 
 @dataclass(slots=True)
@@ -95,12 +97,11 @@ class OnsiteEstimator:
             pgv_ms = max(pgv_ms, math.sqrt(pgv_ms * factor * tau_c_pd.pgv_ms(pd_m)))
         if pick and pick.phase == "P" and is_sized and pd_m >= tau_c_pd.WARNING_PD_M:
             pga_ms2, pgv_ms = max(pga_ms2, _PD_WARNING_PGA_MS2), max(pgv_ms, _PD_WARNING_PGV_MS)
-        if (said := peaks.said) and pick is not message:
-            pairs = ((pga_ms2, said.pga_ms2), (pgv_ms, said.pgv_ms))
-            if all(new <= old * _NEWS_RATIO for new, old in pairs):
-                return None
+        said = None if pick is message else peaks.said
+        if said and pga_ms2 <= said.pga_ms2 * _NEWS_RATIO and pgv_ms <= said.pgv_ms * _NEWS_RATIO:
+            return None
         magnitude = tau_c_pd.magnitude(tau_c_s) if tau_c_s and quality else None
-        peaks.said = Onsite(
+        peaks.said = _make_onsite(
             station=message.station,
             issued_ns=message.issued_ns,
             onset_ns=message.onset_ns,
