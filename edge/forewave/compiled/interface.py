@@ -1,5 +1,6 @@
 """The kernels' signatures, for the type checker. Arrays are float64, and `out` is filled in."""
 
+from array import array
 from typing import Protocol
 
 from forewave.units import Floats
@@ -22,8 +23,61 @@ class Kernels(Protocol):
 
     # filters.c
     def filter(
-        self, sections: Floats, outputs: Floats, states: Floats, samples: Floats, out: Floats, /
+        self,
+        sections: Floats,
+        outputs: Floats,
+        states: Floats,
+        samples: Floats,
+        out: Floats,
+        per_row: int = ...,
+        /,
     ) -> None: ...
 
     # weights.c
     def forward(self, inputs: Floats, out: Floats, /, *layers: Floats) -> None: ...
+
+    # peaks.c
+    def peaks(self, samples: Floats, /) -> list[float]: ...
+    def all_below(self, samples: Floats, size: float, /) -> bool: ...
+    def extremes(self, samples: Floats, /) -> tuple[list[float], list[float]]: ...
+    def count_equal(self, samples: Floats, value: float, /) -> int: ...
+    def first_reaching(self, motion: Floats, vertical: float, across: float, /) -> int | None: ...
+    def vector_peaks(
+        self, lines: Floats, per_channel: int, signals: int, /
+    ) -> tuple[list[float], list[float], list[float]]: ...
+    def summaries(
+        self, counts: Floats, most: float, /
+    ) -> list[tuple[float, float, float, float]] | None: ...
+    def longest_period(
+        self, velocity: Floats, kept: float, floor: float, last: int, /
+    ) -> float: ...
+
+    # ingest.c
+    def suspects(
+        self, counts: Floats, limits: Floats, start: int, end: int, held: int, /
+    ) -> list[tuple[int, int]]: ...
+    def scale_counts(
+        self, counts: Floats, offsets: Floats, gains: Floats, most: float, out: Floats, /
+    ) -> bool: ...
+
+    # trigger.c
+    def scan_frames(
+        self,
+        passed: Floats,
+        counts: Floats,
+        rules: "array[float]",
+        state: "array[float]",
+        origin: int,
+        /,
+    ) -> list[tuple[int, int, bool]]: ...
+
+    # lookout.c
+    def stays_quiet(
+        self,
+        passed: Floats,
+        limits: "array[float]",
+        state: "array[float]",
+        length: int,
+        shaking: int,
+        /,
+    ) -> bool: ...
