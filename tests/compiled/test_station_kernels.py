@@ -11,6 +11,7 @@ from forewave.station.ingest.counts import CountsConverter
 from forewave.station.ingest.dropouts import Dropouts
 from forewave.station.ingest.layout import Layout
 from forewave.station.ingest.signals import Signals
+from forewave.station.lookout import Lookout
 from forewave.station.picking.trigger import Detector
 from tests.support import waveforms as w
 
@@ -114,6 +115,26 @@ def test_the_trigger_fires_at_the_same_samples(both_ways, rate_hz, size):
     np.testing.assert_allclose(limits, expected_limits, rtol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("row", "hz", "per_s"), [(0, 9, 1e-3), (0, 1.5, 4e-4), (2, 2, 0.1), (0, 30, 1)]
+)
+def test_the_lookout_gives_up_at_the_same_sample(both_ways, row, hz, per_s):
+    time_s, counts = w.times_s(14), w.quiet(14)
+    counts[row] += per_s * np.maximum(time_s - 11, 0) * np.sin(2 * np.pi * hz * time_s)
+
+    def first_doubt():
+        signals = Signals(layout_of(3), 0, counts[:, :100], 100.0)
+        detector = Detector(signals, 1.0)
+        for start in range(0, 1000, 200):
+            signals.append(counts[:, start : start + 200])
+            detector.scan()
+        lookout = Lookout.begin(signals, detector.frames.leeway(1200), 1200, 0.08)
+        return next(i for i in range(1000, 1400) if not lookout.is_quiet(counts[:, i : i + 1]))
+
+    at, expected = both_ways(first_doubt)
+    assert 1100 < expected <= at <= expected + 1  # NumPy's slow window holds one sample more
+
+
 def test_a_station_says_the_same(both_ways):
     time_s = w.times_s(30)
     counts = w.quiet(30) + w.knock(time_s, 8.0, 0.3) + w.earthquake(time_s, 19.1)
@@ -133,6 +154,8 @@ def test_arrays_that_do_not_fit_are_refused(kernels):
         (kernels.suspects, rows, np.zeros((3, 4)), 0, 11, 5),
         (kernels.suspects, rows, np.zeros((2, 4)), 0, 10, 5),
         (kernels.scale_counts, rows, row, row, 1.0, np.zeros((3, 9))),
+        (kernels.stays_quiet, rows, np.ones(8), np.zeros(40), 4, 0),
+        (kernels.filter, np.zeros((0, 6)), row, rows, rows, np.zeros((10, 10)), 4),
         (kernels.vector_peaks, rows, 12, 2),
         (kernels.first_reaching, rows[:0], 1.0, 1.0),
         (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80), 0),

@@ -72,6 +72,36 @@ def test_long_blocks_change_no_message_nor_its_time_or_order(packet_s, monkeypat
     assert min(map(blocks.count, blocks)) >= 5 and len(set(blocks)) == 4
     assert {type(each) for _, each in slow} >= {Pick, Alive, Poll, Event, Action}
     assert any(isinstance(each, Status) and "gravity" in str(each.faults) for _, each in slow)
+    assert_the_same(fast, slow)
+
+
+@pytest.mark.parametrize(("apart_s", "wrong_rate"), [(14, False), (2, True)])
+def test_nor_do_they_among_many_gaps(apart_s, wrong_rate, monkeypatch):
+    """Close gaps pass for a wrong sample rate, so blocks begin only after those."""
+    recording = simulate(Scenario(station_grid(1, 14, 35.7, -117.5), duration_s=60))
+    (record,), options = recording.stations, ReplayOptions(packet_s=0.25)
+    starts_s = [0, *(5 + gap * apart_s for gap in range(4))]
+    spans = zip(starts_s, [*(100 * start_s - 80 for start_s in starts_s[1:]), None], strict=True)
+    traces = tuple(
+        replace(
+            it, start_ns=it.start_ns + start_s * 10**9, samples=it.samples[:, 100 * start_s : end]
+        )
+        for start_s, end in spans
+        for it in record.traces
+    )
+    recording, blocks = replace(recording, stations=(replace(record, traces=traces),)), []
+    look_ahead = StationAhead.look_ahead
+    monkeypatch.setattr(
+        StationAhead, "look_ahead", lambda it, *more: blocks.append(it) or look_ahead(it, *more)
+    )
+    fast = list(replay(recording, options))
+    slow = list(Harness(replay_hosts(recording, options)).run(replay_inputs(recording, 0.25)))
+    assert len(blocks) >= 15
+    assert wrong_rate == any("samples a second" in str(it) for _, it in slow if type(it) is Status)
+    assert_the_same(fast, slow)
+
+
+def assert_the_same(fast, slow):
     assert [(ns, type(each)) for ns, each in fast] == [(ns, type(each)) for ns, each in slow]
     for (_, one), (_, other) in zip(fast, slow, strict=True):
         if not isinstance(one, RateMap):
