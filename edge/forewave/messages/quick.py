@@ -6,7 +6,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from forewave.messages.base import Message
 
-P, M = ParamSpec("P"), TypeVar("M", bound=Message)
+P = ParamSpec("P")
+M = TypeVar("M", bound=Message)
 
 
 def maker(kind: Callable[P, M]) -> Callable[P, M]:
