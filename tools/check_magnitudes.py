@@ -68,7 +68,7 @@ def sized(quake, fitted, window_s):
         found = {name: estimate(name, seen, context) for name in ESTIMATORS}
         if all(each and each.bound is Bound.NONE for each in found.values()):
             for name, each in found.items():
-                yield name, fuse([each], np.eye(1))[0] - quake.quake.magnitude
+                yield name, fuse([each])[0] - quake.quake.magnitude
 
 
 def told(quake, fitted, window_s):

@@ -1,6 +1,5 @@
 import math
 
-import numpy as np
 from pytest import approx
 
 from forewave.network.magnitude.evidence import Bound
@@ -14,15 +13,17 @@ def says(magnitude, sigma=0.3, ceiling=UNSATURATED, bound=Bound.NONE):
 
 
 def test_independent_estimators_are_weighed_by_their_variance():
-    assert fuse([says(6.0, 0.5), says(5.5, 0.3)], np.eye(2)) == approx((5.632, 0.257), abs=0.005)
+    assert fuse([says(6.0, 0.5), says(5.5, 0.3)], ((1, 0), (0, 1))) == approx(
+        (5.632, 0.257), abs=0.005
+    )
 
 
 def test_copies_of_one_estimator_count_once():
-    assert fuse([says(5.0)] * 3, np.ones((3, 3))) == approx((5.0, 0.3), abs=0.015)
+    assert fuse([says(5.0)] * 3, ((1, 1, 1),) * 3) == approx((5.0, 0.3), abs=0.015)
 
 
 def test_a_worse_copy_gets_no_negative_weight():
-    assert fuse([says(5.0, 0.2), says(7.0, 1.0)], np.ones((2, 2))) == approx((5.0, 0.2), abs=0.01)
+    assert fuse([says(5.0, 0.2), says(7.0, 1.0)], ((1, 1),) * 2) == approx((5.0, 0.2), abs=0.01)
 
 
 def test_stations_average():
@@ -49,7 +50,7 @@ def test_triggers_in_noise_cannot_outvote_clear_records():
 
 
 def test_upper_bounds_alone_say_small_and_unsure():
-    magnitude, sigma = fuse([says(6.5, bound=Bound.UPPER)], np.eye(1))
+    magnitude, sigma = fuse([says(6.5, bound=Bound.UPPER)])
     assert magnitude < 3.5
     assert sigma >= 0.7
 
@@ -59,23 +60,23 @@ def test_short_looks_do_not_hold_back_a_long_one():
 
 
 def test_a_reading_at_its_ceiling_says_at_least_this():
-    magnitude, sigma = fuse([says(5.5, ceiling=5.5)], np.eye(1))
+    magnitude, sigma = fuse([says(5.5, ceiling=5.5)])
     assert 5.6 < magnitude < 6.1
     assert sigma > 0.5
 
 
 def test_the_gutenberg_richter_prior():
-    magnitude, _ = fuse([says(5.0)], np.eye(1), b_value=1.0)
+    magnitude, _ = fuse([says(5.0)], b_value=1.0)
     assert magnitude == approx(5.0 - math.log(10) * 0.3**2, abs=0.005)
 
 
 def test_the_interval_of_a_first_look_reaches_a_large_earthquake_and_a_small_one_stays_sure():
-    magnitude, sigma = fuse([says(4.8, 0.5, ceiling=4.8)], np.eye(1))
+    magnitude, sigma = fuse([says(4.8, 0.5, ceiling=4.8)])
     assert magnitude < 5.2 < 6.5 < magnitude + 1.645 * sigma
-    assert fuse([says(3.0, 0.4, ceiling=4.8)], np.eye(1))[1] < 0.5
+    assert fuse([says(3.0, 0.4, ceiling=4.8)])[1] < 0.5
 
 
 def test_the_interval_allows_for_a_great_earthquake_that_starts_slowly():
-    magnitude, sigma = fuse([says(6.1, 0.4, ceiling=6.6)], np.eye(1))
+    magnitude, sigma = fuse([says(6.1, 0.4, ceiling=6.6)])
     assert magnitude < 6.5 and magnitude + 1.645 * sigma > 8.2
-    assert fuse([says(6.1, 0.4, ceiling=8.0)], np.eye(1))[1] < 0.45
+    assert fuse([says(6.1, 0.4, ceiling=8.0)])[1] < 0.45

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from forewave.messages import Motion
-from forewave.models.magnitude import Calibration, MagnitudeModel, unseen_term
+from forewave.models.magnitude import Calibration, MagnitudeModel, Terms, unseen_term
 from forewave.models.region import CRUSTAL
 from forewave.network.magnitude.estimators.registry import ESTIMATORS, estimate
 from forewave.network.magnitude.evidence import Context, Hypothesis
@@ -104,12 +104,12 @@ def test_how_much_of_a_p_wave_is_still_to_come(span_s, km, unseen):
 def test_a_calibration_of_the_first_release_means_what_it_did():
     stored = [0.2, 0.1, 1.25, 5.5, 1.4, 0.3, 0.3, 0.3, 0.2]
     fit = MagnitudeModel({"calibrations": {"jma.S": stored}}).calibration("jma", "S")
-    assert fit.corrected(7.75, 0.5, 0.3, 0, 0, 1.0) == approx(7.0)
+    assert fit.corrected(7.75 - np.dot(fit.slopes, Terms(0.5, 0.3, pitch=1.0))) == approx(7.0)
 
 
 def test_a_bend_raises_only_large_readings_and_no_further_than_it_was_fitted():
     bent = Calibration(bend=0.5)
-    raised = [bent.corrected(m, 0, 0, 0, 0, 0) - m for m in (4.0, 6.97, 7.5, 9.0)]
+    raised = [bent.corrected(m) - m for m in (4.0, 6.97, 7.5, 9.0)]
     assert raised == approx([0.0, 0.28, 0.53, 0.53], abs=0.02)
 
 
@@ -117,9 +117,9 @@ def test_pitch_is_nothing_for_the_published_peaks_and_low_in_a_basin():
     (station,) = observed([(30, 0, 1.0)])
     (wave,) = station.waves
 
-    def with_velocity(gain, **changes):
-        changed = wave._replace(peaks=wave.peaks._replace(zv=gain * wave.peaks.zv), **changes)
+    def with_acceleration(gain, **changes):
+        changed = wave._replace(peaks=wave.peaks._replace(za=gain * wave.peaks.za), **changes)
         return pitch(station._replace(waves=(changed,)), 5.0)
 
-    assert [with_velocity(gain) for gain in (1, 2, 100)] == approx([0, -0.3, -0.5], abs=0.01)
-    assert with_velocity(2, noise=wave.peaks) == with_velocity(2, span_s=1.5) == 0
+    assert [with_acceleration(g) for g in (1, 0.5, 0.01)] == approx([0, -0.3, -0.5], abs=0.01)
+    assert with_acceleration(0.5, noise=wave.peaks) == with_acceleration(0.5, span_s=1.5) == 0

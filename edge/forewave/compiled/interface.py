@@ -7,6 +7,47 @@ from forewave.units import Floats
 
 
 class Kernels(Protocol):
+    # magnitude.c
+    def pool_magnitudes(
+        self, rows: "array[float]", counts: "array[float]", shape: "array[float]", points: int, /
+    ) -> tuple[float, float]: ...
+    def fuse_magnitudes(
+        self,
+        rows: "array[float]",
+        counts: "array[float]",
+        shape: "array[float]",
+        points: int,
+        per_seen: float,
+        per_unseen: float,
+        shares: Floats,
+        /,
+    ) -> tuple[float, float, float]: ...
+    def growth_chances(
+        self,
+        table: Floats,
+        moments: Floats,
+        levels: Floats,
+        out: Floats,
+        step: int,
+        row: int,
+        reach: int,
+        sigma_steps: float,
+        p_mature: float,
+        /,
+    ) -> None: ...
+    def weigh_lines(
+        self,
+        excesses: Floats,
+        inside: Floats,
+        odds: Floats,
+        out: Floats,
+        arms: int,
+        divisor: float,
+        scale: float,
+        power: float,
+        /,
+    ) -> None: ...
+
     # datacast.c
     def read_datagram(
         self, data: bytes, latest_s: float, largest_count: float, /

@@ -6,18 +6,19 @@ or a smooth one. `tools/slip_model.py` has the model, and what was chosen in it.
 
 import json
 import math
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from forewave import compiled
 from forewave.physics import scaling
 from forewave.units import Floats
 
 _STEP = 0.05  # chosen: of the grid, in magnitude; far under any estimate's error
 _ERRORS = np.arange(-30, 31)  # limit: the steps by which the magnitude so far may be off
-_LEVELS = np.arange(100, 190, 10)  # chosen: in steps; each half unit from M5 to M9
+_LEVELS = range(100, 190, 10)  # chosen: in steps; each half unit from M5 to M9
 _LEAST_CHANCE = 1e-9  # limit: keeps the logarithm finite
 
 
@@ -44,7 +45,7 @@ def table() -> _Table:
         fine = np.moveaxis(np.moveaxis(fine, axis, -1) @ spread, -1, axis)
     chances = np.pad(np.exp(fine), ((0, 0), (0, 0), (1, 1)), constant_values=(0, 0))
     chances[:, :, 0] = 1.0
-    return _Table(made["slip_excess"][0], chances)
+    return _Table(made["slip_excess"][0], np.ascontiguousarray(chances))
 
 
 @cache
@@ -69,17 +70,31 @@ def chances(
     least_excess, both = table()
     magnitude = scaling.magnitude_of_rupture(length_km, slip_m)
     excess = magnitude - scaling.magnitude_from_length(length_km)
-    steps = round(magnitude / _STEP) + _ERRORS
-    weights = np.exp(-0.5 * (_ERRORS * (_STEP / max(sigma, _STEP))) ** 2)
-    weights /= weights.sum()
-    rows = (round((excess - least_excess) / _STEP) + _ERRORS).clip(0, both.shape[1] - 1)
-    levels = _LEVELS[math.floor(magnitude / _STEP) < _LEVELS]
-    columns = (levels[:, None] - steps + 1).clip(0, both.shape[2] - 1)
-    moments = _tapers(corner_magnitude)
-    room = np.exp(np.minimum(moments.take(steps, mode="clip") - moments[levels, None], 0.0))
-    shares = np.array([1 - p_mature, p_mature])
-    return Chances(
-        float(shares @ both[:, rows, 1] @ weights),
-        tuple((levels * _STEP).round(1).tolist()),
-        tuple((shares @ ((both[:, rows, columns] * room) @ weights)).tolist()),
-    )
+    step, row = round(magnitude / _STEP), round((excess - least_excess) / _STEP)
+    levels, magnitudes = _levels_above(math.floor(magnitude / _STEP))
+    moments, sigma_steps = _tapers(corner_magnitude), max(sigma / _STEP, 1.0)
+    found = np.empty(1 + len(levels))
+    if compiled.kernels:
+        flat, reach = both.reshape(-1, both.shape[2]), len(_ERRORS) // 2
+        compiled.kernels.growth_chances(
+            flat, moments, levels, found, step, row, reach, sigma_steps, p_mature
+        )
+    else:
+        steps, reached = step + _ERRORS, levels.astype(int)[:, None]
+        weights = np.exp(-0.5 * (_ERRORS / sigma_steps) ** 2)
+        weights /= weights.sum()
+        rows = (row + _ERRORS).clip(0, both.shape[1] - 1)
+        columns = (reached - steps + 1).clip(0, both.shape[2] - 1)
+        room = np.exp(np.minimum(moments.take(steps, mode="clip") - moments[reached], 0.0))
+        shares = np.array([1 - p_mature, p_mature])
+        found[0] = shares @ both[:, rows, 1] @ weights
+        found[1:] = shares @ ((both[:, rows, columns] * room) @ weights)
+    p_growing, *probabilities = found.tolist()
+    return Chances(p_growing, magnitudes, tuple(probabilities))
+
+
+@lru_cache(maxsize=256)
+def _levels_above(step: int) -> tuple[Floats, tuple[float, ...]]:
+    """In steps, and as magnitudes."""
+    levels = [level for level in _LEVELS if level > step]
+    return np.array(levels, float), tuple(round(level * _STEP, 1) for level in levels)

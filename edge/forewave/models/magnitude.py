@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from forewave.dsp import bands, features
 from forewave.errors import InputError
@@ -30,8 +30,18 @@ _FARTHEST_KM = 200.0  # limit: of the records that are fitted
 _NEAREST_KM = 8.0  # limit: likewise
 _NEAR_KM = 25.0  # chosen: within this, direct waves outgrow the relations
 _P_WAVE_S_PER_KM = 0.1  # chosen: a little under the time from P to S
-_KNEE_MAGNITUDE = 0.5  # chosen: a measure saturates gradually
-_SLOPE_ABOVE_CEILING = 0.2  # chosen: a saturated measure still grows a little
+KNEE_MAGNITUDE = 0.5  # chosen: a measure saturates gradually
+SLOPE_ABOVE_CEILING = 0.2  # chosen: a saturated measure still grows a little
+
+
+class Terms(NamedTuple):
+    """What a reading is corrected for. Each is 0 where it is usual, or not known."""
+
+    distance: float = 0.0
+    softness: float = 0.0
+    unseen: float = 0.0
+    nearness: float = 0.0
+    pitch: float = 0.0
 
 
 class Calibration(NamedTuple):
@@ -53,16 +63,20 @@ class Calibration(NamedTuple):
     per_nearness: float = 0.0
     per_pitch: float = 0.0
 
-    def corrected(
-        self, reading: T, distance: T, softness: T, nearness: T, pitch: T, unseen: T
-    ) -> T:
-        """By the `_term` functions below, and the `softness` and `pitch` of `network.magnitude`."""
-        excess = reading - self.level - self.per_distance * distance - self.per_nearness * nearness
-        excess -= self.per_softness * softness + self.per_pitch * pitch + self.per_unseen * unseen
+    @property
+    def slopes(self) -> tuple[float, ...]:
+        """In the order of `Terms`."""
+        return (self[1], *self[10:])
+
+    def corrected(self, reading: T) -> T:
+        """Of a reading from which the sum of `slopes` times `Terms` has been taken."""
+        excess = reading - self.level
         magnitude = PIVOT_MAGNITUDE + (excess - PIVOT_MAGNITUDE) / self.gain
+        if not self.bend:
+            return magnitude
         # The lesser of it and `_BEND_END`, for a number or an array.
         beyond = (magnitude + _BEND_END - abs(magnitude - _BEND_END)) / 2 - _BEND_MAGNITUDE
-        rounded: T = (beyond + (beyond * beyond + _KNEE_MAGNITUDE**2) ** 0.5) / 2
+        rounded: T = (beyond + (beyond * beyond + KNEE_MAGNITUDE**2) ** 0.5) / 2
         return magnitude + self.bend * rounded
 
     def ceiling(self, span_s: float) -> float:
@@ -70,11 +84,11 @@ class Calibration(NamedTuple):
         return self.ceiling_at_1_s + self.ceiling_per_decade * math.log10(max(span_s, 0.5))
 
 
-def apparent_magnitude(magnitude: ArrayLike, ceiling: ArrayLike) -> Floats:
+def apparent_magnitude(magnitude: T, ceiling: T | float) -> T:
     """What an earthquake looks like to a measure that levels off around `ceiling`."""
-    excess = np.subtract(magnitude, ceiling)
-    rounded = (np.sqrt(excess * excess + _KNEE_MAGNITUDE**2) + excess) / 2
-    return np.asarray(magnitude - (1 - _SLOPE_ABOVE_CEILING) * rounded)
+    excess = magnitude - ceiling
+    rounded: T = ((excess * excess + KNEE_MAGNITUDE**2) ** 0.5 + excess) / 2
+    return magnitude - (1 - SLOPE_ABOVE_CEILING) * rounded
 
 
 def brevity(span_s: float, unseen: float) -> float:
@@ -129,15 +143,19 @@ class MagnitudeModel:
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._calibrations = {
-            key: Calibration(*map(float, values))
+            tuple(key.rsplit(".", 1)): Calibration(*map(float, values))
             for key, values in parameters.get("calibrations", {}).items()
         }
         self._correlations = {k: float(v) for k, v in parameters.get("correlations", {}).items()}
+        self._matrices: dict[tuple[str, ...], tuple[tuple[float, ...], ...]] = {}
         self._stations = {
             station: (float(latitude), float(longitude), float(correction))
             for station, (latitude, longitude, correction) in parameters.get("stations", {}).items()
         }
-        self._areas = np.array(parameters.get("areas", []), dtype=float).reshape(-1, 3)
+        self._areas = [
+            (geodesy.point_of(latitude, longitude), float(correction))
+            for latitude, longitude, correction in parameters.get("areas", [])
+        ]
         self.table = _record_table(parameters["table"]) if "table" in parameters else None
         self.baseline = [float(value) for value in parameters.get("baseline", [])]
         self.linear = [float(value) for value in parameters.get("linear", [])]
@@ -155,13 +173,20 @@ class MagnitudeModel:
             raise ValueError("a linear model has the wrong number of weights")
 
     def calibration(self, estimator: str, wave: str) -> Calibration:
-        return self._calibrations.get(f"{estimator}.{wave}") or Calibration()
+        return self._calibrations.get((estimator, wave)) or Calibration()
 
     def correlation(self, first: str, second: str) -> float:
         """Between the errors of two estimators that read the same stations."""
         if first == second:
             return 1.0
         return self._correlations.get(pair_key(first, second), UNMEASURED_CORRELATION)
+
+    def correlations(self, estimators: tuple[str, ...]) -> tuple[tuple[float, ...], ...]:
+        if estimators not in self._matrices:
+            self._matrices[estimators] = tuple(
+                tuple(self.correlation(one, other) for one in estimators) for other in estimators
+            )
+        return self._matrices[estimators]
 
     def station_correction(self, station: str, latitude: float, longitude: float) -> float:
         if (fitted := self._stations.get(station)) is None:
@@ -170,12 +195,12 @@ class MagnitudeModel:
         return fitted[2] if moved_deg < _SAME_STATION_DEG else 0.0
 
     def area_correction(self, latitude: float, longitude: float) -> float:
-        if not len(self._areas):
+        if not self._areas:
             return 0.0
-        away_km = geodesy.distance_km(latitude, longitude, self._areas[:, 0], self._areas[:, 1])
-        nearest = int(away_km.argmin())
+        point = geodesy.point_of(latitude, longitude)
+        centre, correction = min(self._areas, key=lambda area: math.dist(point, area[0]))
         # It fades beyond the area's edge, so that a small relocation makes no jump.
-        return float(self._areas[nearest, 2] * min(max(2 - away_km[nearest] / AREA_KM, 0), 1))
+        return correction * min(max(2 - math.dist(point, centre) / AREA_KM, 0), 1)
 
 
 def magnitude_model(model: Model) -> MagnitudeModel:

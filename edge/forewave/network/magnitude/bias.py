@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from statistics import median
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ _PGV_OVER_P_LN = (1.5, 1.2)  # chosen: as far from those as velocity is in the r
 _PEAKED_S = 1.0  # chosen: a point source has peaked this long after S
 _PEAKED_S_PER_KM = 0.03  # chosen: and later far away
 _OUTLIER_LN = 1.2  # limit: a station counts as no further than this from the others
+_STEPS_PER_LN = 150  # chosen: of distance, so that predictions are reused as the location settles
 _MOST_LN = 2.0  # limit: of the bias
 _MOST_DECAY = 1.0  # limit: of the decay
 
@@ -33,10 +35,7 @@ class Correction(NamedTuple):
     decay: float  # how much that falls with `remoteness_ln`
 
 
-class _Misfit(NamedTuple):
-    ln: float
-    remoteness_ln: float
-    weight: float
+_Misfit = tuple[float, float, float]  # ln of measured over predicted, `remoteness_ln`, weight
 
 
 class _Peaks(NamedTuple):
@@ -71,20 +70,27 @@ def shaking_corrections(
             waiting.append(each)
     if waiting:
         found += _by_neighbours(waiting, fitted) if by_neighbours else _by_ratio(waiting)
-    misfits: tuple[list[_Misfit], ...] = ([], [])
+    magnitude, depth_km = round(source.magnitude, 2), round(source.depth_km, 1)  # as published
+    of_pga, of_pgv = [], []
     for observation, pga_ms2, pgv_ms, weight, slope in found:
-        predicted_ln = ln_median_peaks(
-            shaking_model,
-            source.magnitude,
-            observation.fault_km,
-            source.depth_km,
-            observation.log.vs30_ms,
+        step = round(_STEPS_PER_LN * math.log1p(observation.fault_km))
+        pga_ln, pgv_ln, remoteness = _expected(
+            shaking_model, magnitude, step, depth_km, observation.log.vs30_ms
         )
-        remoteness = remoteness_ln(observation.fault_km)
-        for column, peak, expected_ln in zip(misfits, (pga_ms2, pgv_ms), predicted_ln, strict=True):
-            if peak > 0:
-                column.append(_Misfit(slope * (math.log(peak) - expected_ln), remoteness, weight))
-    return _event_term(misfits[0]), _event_term(misfits[1])
+        if pga_ms2 > 0:
+            of_pga.append((slope * (math.log(pga_ms2) - pga_ln), remoteness, weight))
+        if pgv_ms > 0:
+            of_pgv.append((slope * (math.log(pgv_ms) - pgv_ln), remoteness, weight))
+    return _event_term(of_pga), _event_term(of_pgv)
+
+
+@lru_cache(maxsize=256)
+def _expected(
+    shaking_model: str, magnitude: float, step: int, depth_km: float, vs30_ms: float | None
+) -> tuple[float, float, float]:
+    fault_km = math.expm1(step / _STEPS_PER_LN)
+    pga_ln, pgv_ln = ln_median_peaks(shaking_model, magnitude, fault_km, depth_km, vs30_ms)
+    return pga_ln, pgv_ln, remoteness_ln(fault_km)
 
 
 def _clear(wave: Wave) -> tuple[float, float]:
@@ -127,21 +133,20 @@ def _event_term(misfits: Sequence[_Misfit]) -> Correction:
     Only a decay steeper than the relation's counts. Far from an earthquake only soft ground
     triggers, so a gentler one mostly shows which stations are missing.
     """
+    count, sum_x, sum_xx = _PRIOR_STATIONS, 0.0, _PRIOR_DECAY
+    for _, x, weight in misfits:
+        count, sum_x, sum_xx = count + weight, sum_x + weight * x, sum_xx + weight * x * x
     decay = 0.0
     for _ in range(2):  # a steep decay at first makes the nearest station look like an outlier
-        levelled = [each.ln + decay * each.remoteness_ln for each in misfits]
-        centre = median([0.0, *levelled]) if len(misfits) > 1 else 0.0
-        bias_ln, decay = _line(misfits, Correction(centre, decay))
-    return Correction(bias_ln, decay)
-
-
-def _line(misfits: Sequence[_Misfit], likely: Correction) -> Correction:
-    count, sum_x, sum_xx, sum_y, sum_xy = _PRIOR_STATIONS, 0.0, _PRIOR_DECAY, 0.0, 0.0
-    for ln, x, weight in misfits:
-        centre = likely.bias_ln - likely.decay * x
-        y = min(max(ln, centre - _OUTLIER_LN), centre + _OUTLIER_LN)
-        count, sum_x, sum_xx = count + weight, sum_x + weight * x, sum_xx + weight * x * x
-        sum_y, sum_xy = sum_y + weight * y, sum_xy + weight * x * y
-    slope = (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x)
-    decay = min(max(0.0, -slope), _MOST_DECAY)
+        centre = median([0.0] + [y + decay * x for y, x, _ in misfits]) if len(misfits) > 1 else 0.0
+        sum_y = sum_xy = 0.0
+        for y, x, weight in misfits:
+            off = y - centre + decay * x
+            if abs(off) > _OUTLIER_LN:
+                y += math.copysign(_OUTLIER_LN, off) - off
+            sum_y, sum_xy = sum_y + weight * y, sum_xy + weight * x * y
+        slope = (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x)
+        before, decay = decay, min(max(0.0, -slope), _MOST_DECAY)
+        if decay == before:
+            break
     return Correction(min(max((sum_y + decay * sum_x) / count, -_MOST_LN), _MOST_LN), decay)

@@ -1,6 +1,6 @@
 """What an estimator is given of one station, and what it makes of it."""
 
-from enum import Enum
+from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from forewave.messages import Pick, Rupture
@@ -25,7 +25,9 @@ class Hypothesis(NamedTuple):
     rupture: Rupture | None = None
 
 
-class Bound(Enum):
+class Bound(IntEnum):
+    """False for a plain value."""
+
     UPPER = -1  # the magnitude is at most this
     NONE = 0
     LOWER = 1

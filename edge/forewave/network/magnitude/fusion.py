@@ -5,13 +5,17 @@ need no rules of their own, and the uncertainty comes from the likelihood (Behr 
 """
 
 import math
+from array import array
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
-from forewave.models.magnitude import apparent_magnitude
+from forewave import compiled
+from forewave.models.magnitude import KNEE_MAGNITUDE, SLOPE_ABOVE_CEILING, apparent_magnitude
 from forewave.network.magnitude.evidence import Bound
 from forewave.units import Floats
 
@@ -21,7 +25,9 @@ _OUTLIER = 0.01  # chosen: the likelihood, against its peak, that a station keep
 _OUTLIER_UPPER = 0.2  # chosen: an upper bound is also void if its trigger was noise
 _PROBIT = 1.7  # chosen: the logistic curve of this slope is close to the normal distribution
 _CORE = 1.2  # chosen: the spread of a likelihood is measured within this many units of its peak
-_TIE_BREAK = -0.35 * _GRID  # chosen: where two stations flatly disagree, the smaller is likelier
+_TIE_BREAK = (
+    -0.35
+)  # chosen: for each unit; where two stations flatly disagree, the smaller is likelier
 # chosen: bounds alone leave the magnitude open; it then follows Gutenberg-Richter from about M3
 _OPEN_PRIOR = -np.logaddexp(0, 4 * (3.0 - _GRID)) - math.log(10) * _GRID
 _OPEN_SIGMA = 0.7  # limit: the least sigma that bounds alone can give
@@ -33,6 +39,11 @@ _PACE_SCATTER = 0.5  # chosen: ruptures grow at different paces, so a short look
 _SIGMAS_TO_95 = 1.645  # chosen: the normal distribution's 95th percentile
 _SHARES = np.array([0.05, 0.5, 0.95])  # chosen: the median, and the ends of the 90% interval
 _RIDGE = 0.1  # chosen: keeps near copies from being played against each other
+_SHAPE = array("d", (_STEP, KNEE_MAGNITUDE, SLOPE_ABOVE_CEILING, _PACE_SCATTER, _PROBIT))
+_SHAPE.extend((_OUTLIER, _OUTLIER_UPPER, _TIE_BREAK, _CORE))  # as the kernels take it
+
+Correlations = tuple[tuple[float, ...], ...]
+ALONE: Correlations = ((1.0,),)  # limit: one estimator
 
 
 class MagnitudeEstimate(NamedTuple):
@@ -44,32 +55,44 @@ class MagnitudeEstimate(NamedTuple):
     bound: Bound = Bound.NONE
 
 
-def pool(stations: Sequence[MagnitudeEstimate], counts: Floats | None = None) -> MagnitudeEstimate:
+def pool(
+    stations: Sequence[MagnitudeEstimate], counts: Sequence[float] | None = None
+) -> MagnitudeEstimate:
     """Any one station may be an outlier. `counts` are under 1 for those that err together."""
-    counts = np.ones(len(stations)) if counts is None else counts
-    plain = [index for index, station in enumerate(stations) if station.bound is Bound.NONE]
-    if not plain:
+    ceilings = [station.ceiling for station in stations if not station.bound]
+    if not ceilings:
         bounds = sorted([s for s in stations if s.bound is Bound.LOWER] or stations)
         return bounds[(len(bounds) - 1) // 2]
-    top = max(stations[index].ceiling for index in plain)
+    weights = array("d", counts or [1.0] * len(stations))
+    if compiled.kernels:
+        rows = array("d", chain.from_iterable(stations))
+        mean, variance = compiled.kernels.pool_magnitudes(rows, weights, _SHAPE, len(_GRID))
+    else:
+        mean, variance = _pooled(stations, np.asarray(weights), max(ceilings))
+    return MagnitudeEstimate(mean, math.sqrt(variance + _STEP**2), max(ceilings))
+
+
+def _pooled(
+    stations: Sequence[MagnitudeEstimate], counts: Floats, ceiling: float
+) -> tuple[float, float]:
+    """The error that stations share belongs to the apparent magnitude: its mean and variance."""
+    plain = [index for index, station in enumerate(stations) if not station.bound]
     rows = _log_likelihoods(stations)
     floors = [[_OUTLIER_UPPER if each.bound is Bound.UPPER else _OUTLIER] for each in stations]
     tolerant = np.log(np.exp(rows) + floors)
     # Not all of the values are outliers: bounds may pull them, but cannot stand in for them.
     log_likelihood = counts @ tolerant + (rows[plain] - tolerant[plain]).max(axis=0)
-    # The error that stations share belongs to the apparent magnitude, so it is summed up in that.
-    apparent, slopes = _apparent(top)
-    log_likelihood += _TIE_BREAK
+    log_likelihood += _TIE_BREAK * _GRID
+    apparent, slopes = _apparent(ceiling)
     weights = np.exp(log_likelihood - log_likelihood.max()) * slopes
     weights *= np.abs(apparent - apparent[log_likelihood.argmax()]) <= _CORE
     weights /= weights.sum()
     mean = float(weights @ apparent)
-    variance = float(weights @ (apparent - mean) ** 2) + _STEP**2
-    return MagnitudeEstimate(mean, math.sqrt(variance), top)
+    return mean, float(weights @ (apparent - mean) ** 2)
 
 
 def fuse(
-    estimates: Sequence[MagnitudeEstimate], correlations: Floats, b_value: float = 0.0
+    estimates: Sequence[MagnitudeEstimate], correlations: Correlations = ALONE, b_value: float = 0.0
 ) -> tuple[float, float]:
     """The final magnitude to expect, and a sigma whose 90% interval covers the longer tail.
 
@@ -77,42 +100,46 @@ def fuse(
     values this is generalised least squares with no negative weight. A `b_value` above zero
     applies the Gutenberg-Richter prior to all magnitudes; without it, only to growth not yet seen.
     """
-    plain = [index for index, estimate in enumerate(estimates) if estimate.bound is Bound.NONE]
-    counts = np.full(len(estimates), 1 / len(estimates))
-    prior = _OPEN_PRIOR
-    if len(plain) == 1:
-        counts[plain[0]] = 1.0
-    elif plain:
-        sigmas = np.array([estimates[index].sigma for index in plain])
-        counts[plain] = _counts(sigmas, correlations.take(plain, 0).take(plain, 1))
+    counts = array("d", [1 / len(estimates)] * len(estimates))
+    plain = [index for index, estimate in enumerate(estimates) if not estimate.bound]
     if plain:
-        top = max(estimates[index].ceiling for index in plain)
-        unseen = _GRID - _apparent(top)[0]
-        prior = -math.log(10) * (b_value * _GRID if b_value else _GROWTH_B * unseen)
-    log_likelihood = counts.dot(_log_likelihoods(estimates))
-    low, median, high = _quantiles(log_likelihood + prior)
-    if plain:
+        for index, count in _counts(estimates, plain, correlations):
+            counts[index] = count
+        low, median, high = _posterior(estimates, counts, b_value, b_value or _GROWTH_B)
         slowly = [_if_slow(estimate) for estimate in estimates]
-        unseen = _GRID - _apparent(max(slowly[index].ceiling for index in plain))[0]
-        prior = -math.log(10) * (b_value * (_GRID - unseen) + _UPPER_B * unseen)
-        if slowly != list(estimates):
-            log_likelihood = counts.dot(_log_likelihoods(slowly))
-        high = max(high, _quantiles(log_likelihood + prior)[-1])
+        high = max(high, _posterior(slowly, counts, b_value, _UPPER_B)[-1])
+    else:
+        low, median, high = _quantiles(np.dot(counts, _log_likelihoods(estimates)) + _OPEN_PRIOR)
     sigma = max(max(high - median, median - low) / _SIGMAS_TO_95, _STEP if plain else _OPEN_SIGMA)
-    return float(median), float(sigma)
+    return median + _STEP / 2, sigma
+
+
+def _posterior(
+    estimates: Sequence[MagnitudeEstimate], counts: "array[float]", b_seen: float, b_unseen: float
+) -> Sequence[float]:
+    """Its quantiles, with one b-value for the magnitude that shows and one for growth beyond it."""
+    per_seen, per_unseen = math.log(10) * b_seen, math.log(10) * b_unseen
+    if compiled.kernels:
+        rows = array("d", chain.from_iterable(estimates))
+        return compiled.kernels.fuse_magnitudes(
+            rows, counts, _SHAPE, len(_GRID), per_seen, per_unseen, _SHARES
+        )
+    seen = _apparent(max(estimate.ceiling for estimate in estimates if not estimate.bound))[0]
+    prior = -per_seen * seen - per_unseen * (_GRID - seen)
+    return _quantiles(np.dot(counts, _log_likelihoods(estimates)) + prior)
 
 
 def _if_slow(estimate: MagnitudeEstimate) -> MagnitudeEstimate:
     """Some great earthquakes begin as small ones, and for seconds show less than the usual."""
-    lag = min(_SLOW_START, max(_CAUGHT_UP - estimate.ceiling, 0.0))
-    least = min(estimate.ceiling, estimate.magnitude)
-    return estimate._replace(ceiling=max(estimate.ceiling - lag, least))
+    magnitude, sigma, ceiling, bound = estimate
+    lag = min(_SLOW_START, max(_CAUGHT_UP - ceiling, 0.0))
+    return MagnitudeEstimate(magnitude, sigma, max(ceiling - lag, min(ceiling, magnitude)), bound)
 
 
-def _quantiles(log_density: Floats) -> list[float]:
+def _quantiles(log_density: Floats) -> Sequence[float]:
     cumulative = np.exp(log_density - np.maximum.reduce(log_density)).cumsum()
-    found = np.interp(_SHARES * cumulative.item(-1), cumulative, _GRID).tolist()
-    return [each + _STEP / 2 for each in found]
+    found: list[float] = np.interp(_SHARES * cumulative.item(-1), cumulative, _GRID).tolist()
+    return found
 
 
 @lru_cache(maxsize=64)
@@ -125,30 +152,40 @@ def _apparent(ceiling: float) -> tuple[Floats, Floats]:
     return apparent, slopes
 
 
-def _counts(sigmas: Floats, correlations: Floats) -> Floats:
+def _counts(
+    estimates: Sequence[MagnitudeEstimate], plain: list[int], correlations: Correlations
+) -> list[tuple[int, float]]:
     """The power to raise each likelihood to: 1 for an independent one, 1/n for one of n copies."""
-    used = np.arange(len(sigmas))
+    used = list(plain)
+    dropped: list[tuple[int, float]] = []
     while len(used) > 1:
-        matrix = (1 - _RIDGE) * correlations.take(used, 0).take(used, 1)
-        matrix.flat[:: len(used) + 1] += _RIDGE
-        counts = np.linalg.solve(matrix, 1 / sigmas[used]) * sigmas[used]
-        if counts.min() >= 0:
-            return np.bincount(used, counts, len(sigmas)).astype(float)
-        used = np.delete(used, counts.argmin())
-    return np.bincount(used, minlength=len(sigmas)).astype(float)
+        inverses = [1 / estimates[index].sigma for index in used]
+        rows = _inverse(correlations, tuple(used))
+        counts = [sum(map(mul, row, inverses)) / inverses[at] for at, row in enumerate(rows)]
+        if min(counts) >= 0:
+            return [*zip(used, counts, strict=True), *dropped]
+        dropped.append((used.pop(counts.index(min(counts))), 0.0))
+    return [(used[0], 1.0), *dropped]
+
+
+@lru_cache(maxsize=256)
+def _inverse(correlations: Correlations, used: tuple[int, ...]) -> list[list[float]]:
+    matrix = (1 - _RIDGE) * np.array(correlations)[np.ix_(used, used)] + _RIDGE * np.eye(len(used))
+    inverse: list[list[float]] = np.linalg.inv(matrix).tolist()
+    return inverse
 
 
 def _log_likelihoods(estimates: Sequence[MagnitudeEstimate]) -> Floats:
     """One row for each. One that has seen less than the others cannot hold them back."""
-    if len(estimates) == 1 and (only := estimates[0]).bound is Bound.NONE:
+    if len(estimates) == 1 and not (only := estimates[0]).bound:
         return -0.5 * np.square((_apparent(only.ceiling)[0][None] - only.magnitude) / only.sigma)
-    rows = np.array([(o.magnitude, o.sigma, o.ceiling, o.bound.value) for o in estimates])
+    rows = np.array(array("d", chain.from_iterable(estimates))).reshape(-1, 4)
     magnitudes, sigmas, ceilings, bounds = rows.T[:, :, None]
     expected = apparent_magnitude(_GRID, ceilings)
     behind = _PACE_SCATTER * (expected[ceilings.argmax()] - expected)
     misfit = (expected - magnitudes) / np.sqrt(sigmas * sigmas + behind * behind)
     log_likelihoods = -0.5 * misfit**2
-    if bounded := [row for row, each in enumerate(estimates) if each.bound is not Bound.NONE]:
+    if bounded := [row for row, each in enumerate(estimates) if each.bound]:
         beyond = -_PROBIT * bounds[bounded] * misfit[bounded]
         log_likelihoods[bounded] = -np.log1p(np.exp(np.minimum(beyond, 500.0)))
     return np.asarray(log_likelihoods)

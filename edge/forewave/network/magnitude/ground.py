@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-
-import numpy as np
+from itertools import combinations
 
 from forewave.messages.station import ABOVE_NOISE
 from forewave.network.magnitude.evidence import StationObservation
-from forewave.physics import cua_heaton, geodesy
-from forewave.units import Floats
+from forewave.physics import cua_heaton
+from forewave.physics.geodesy import Point
 
 _USUAL_H_OVER_V = 2.5  # chosen: of the S wave's peak velocities; the middle of the real records
 _MOST_SOFTNESS = 0.4  # limit: in log10, so that a dead channel moves a reading little
@@ -37,14 +36,16 @@ def states_rock(observation: StationObservation) -> bool:
     return (observation.log.vs30_ms or 0.0) > cua_heaton.ROCK_VS30_MS
 
 
-def independence(observations: Sequence[StationObservation]) -> Floats:
+def independence(points: Sequence[Point]) -> list[float]:
     """What each counts for: 1 alone, and little among many that stand on the same ground."""
-    return _independence(tuple((each.log.latitude, each.log.longitude) for each in observations))
+    return _independence(tuple(points))
 
 
 @lru_cache(maxsize=64)
-def _independence(places: tuple[tuple[float, float], ...]) -> Floats:
-    latitudes, longitudes = np.array(places).T
-    east_km, north_km = geodesy.to_local_km(latitudes[0], longitudes[0], latitudes, longitudes)
-    apart_km = np.hypot(east_km[:, None] - east_km, north_km[:, None] - north_km)
-    return np.asarray(1 / (1 - _SHARED + _SHARED * np.exp(-apart_km / _SHARED_KM).sum(axis=1)))
+def _independence(points: tuple[Point, ...]) -> list[float]:
+    sharing = [1.0] * len(points)
+    for (one, here), (other, there) in combinations(enumerate(points), 2):
+        shared = _SHARED * math.exp(-math.dist(here, there) / _SHARED_KM)
+        sharing[one] += shared
+        sharing[other] += shared
+    return [1 / each for each in sharing]

@@ -6,7 +6,7 @@ from forewave.messages import Growth
 from forewave.models import growth
 from forewave.models.magnitude import apparent_magnitude
 from forewave.models.region import Region
-from forewave.network.magnitude.evidence import Bound, Hypothesis, StationObservation
+from forewave.network.magnitude.evidence import Hypothesis, StationObservation
 from forewave.network.magnitude.fusion import MagnitudeEstimate
 from forewave.physics import scaling
 
@@ -33,12 +33,12 @@ def growth_of(
     """
     if source.magnitude < _FROM_MAGNITUDE:
         return None
-    if not (plain := [each for each in estimates if each.bound is Bound.NONE]):
+    if not (plain := [each for each in estimates if not each.bound]):
         return None
-    spans_s = (w.span_s for each in observations for w in each.waves if not w.peaks.clipped)
-    length_km = scaling.length_after_km(max(_SHORTEST_LOOK_S, max(spans_s, default=0.0)))
+    spans_s = [w.span_s for each in observations for w in each.waves if not w.peaks.clipped]
+    length_km = scaling.length_after_km(max([_SHORTEST_LOOK_S, *spans_s]))
     # The event's magnitude already allows for some growth.
-    so_far = float(apparent_magnitude(source.magnitude, max(each.ceiling for each in plain)))
+    so_far = apparent_magnitude(source.magnitude, max(each.ceiling for each in plain))
     if growth.has_stopped(length_km, so_far):
         return None
     slip_m = scaling.mean_slip_m(length_km, so_far)

@@ -3,14 +3,14 @@
 import math
 import sys
 from collections.abc import Sequence
+from functools import lru_cache
 
-import numpy as np
-
-from forewave.models.shaking import likely_miss_km, line_distance_km, unknown_fault_km
+from forewave.models.shaking import likely_miss_km, unknown_fault_km
 from forewave.network.magnitude.evidence import NEAREST_KM, Hypothesis, StationObservation, Wave
 from forewave.network.magnitude.overlap import OtherWaves, clear_until_s, passages
+from forewave.network.magnitude.places import distances_km, line_distances_km
 from forewave.network.magnitude.station_log import StationLog
-from forewave.physics import geodesy
+from forewave.physics.geodesy import Point
 from forewave.physics.scaling import rupture_duration_s
 from forewave.physics.travel_times import VelocityModel
 from forewave.units import NS_PER_S, to_ns
@@ -30,28 +30,26 @@ def observe(
     others: Sequence[Hypothesis] = (),
     until_ns: int = sys.maxsize,
 ) -> list[StationObservation]:
-    latitudes, longitudes = np.array([(log.latitude, log.longitude) for log in logs]).T
-    away_km = geodesy.distance_km(source.latitude, source.longitude, latitudes, longitudes)
-    epicentral_km = np.hypot(away_km, likely_miss_km(source.location_sigma_km))
+    points, depth_km = tuple([log.point for log in logs]), max(source.depth_km, 0.0)
+    miss_km = likely_miss_km(source.location_sigma_km)
+    paths = _paths(points, source.latitude, source.longitude, miss_km, round(depth_km), crust)
     if source.rupture is None:
-        fault_km = unknown_fault_km(source.magnitude, epicentral_km)
+        fault_km = [unknown_fault_km(source.magnitude, range_km) for range_km in paths[0]]
     else:
-        line_km = line_distance_km(source.rupture, latitudes, longitudes)
-        fault_km = np.minimum(epicentral_km, line_km)
-    depth_km = max(source.depth_km, 0.0)
-    p_times_s = crust.p_time_s(epicentral_km, round(depth_km))
-    lags_s = crust.s_time_s(epicentral_km, round(depth_km)) - p_times_s
+        fault_km = list(map(min, paths[0], line_distances_km(source.rupture, points)))
     passing: Sequence[Sequence[OtherWaves]] = [()] * len(logs)
     if others:
-        passing = passages(source, others, latitudes, longitudes, crust)
+        passing = passages(source, others, points, crust)
+    # The peak may come this long after S, with room for a rupture a unit larger, so that an
+    # estimate can climb as the rupture grows. Later motion is another earthquake's.
+    lasting_s = _SHAKING_S + 1.5 * rupture_duration_s(min(source.magnitude + 1.0, 9.0))
     observations = []
-    columns = (column.tolist() for column in (epicentral_km, fault_km, p_times_s, lags_s))
-    for log, range_km, to_fault_km, p_time_s, lag_s, here in zip(
-        logs, *columns, passing, strict=True
+    for log, range_km, p_time_s, lag_s, to_fault_km, here in zip(
+        logs, *paths, fault_km, passing, strict=True
     ):
         p_ns = source.origin_ns + to_ns(p_time_s) if log.onset_ns is None else log.onset_ns
         heard_s = (min(log.heard_ns, until_ns) - p_ns) / NS_PER_S
-        end_s = min(lag_s + shaking_duration_s(source.magnitude, range_km), heard_s)
+        end_s = min(lag_s + lasting_s + _SHAKING_S_PER_KM * range_km, heard_s)
         clear_s = clear_until_s(log, p_ns, end_s, here) if here else end_s
         waves = _waves(log, p_ns, lag_s, clear_s)
         if not waves and clear_s < end_s:  # all of it could be another earthquake's
@@ -62,6 +60,21 @@ def observe(
             StationObservation(log, range_km, hypocentral_km, to_fault_km, source, pick, waves)
         )
     return observations
+
+
+@lru_cache(maxsize=32)
+def _paths(
+    points: tuple[Point, ...],
+    latitude: float,
+    longitude: float,
+    miss_km: float,
+    depth_km: int,
+    crust: VelocityModel,
+) -> tuple[list[float], list[float], list[float]]:
+    """To each station: the likely range along the surface, the time of P, and from P to S."""
+    ranges_km = [math.hypot(km, miss_km) for km in distances_km(latitude, longitude, points)]
+    p_times_s = crust.p_time_s(ranges_km, depth_km)
+    return ranges_km, p_times_s.tolist(), (crust.s_time_s(ranges_km, depth_km) - p_times_s).tolist()
 
 
 def _waves(log: StationLog, p_ns: int, lag_s: float, end_s: float) -> tuple[Wave, ...]:
@@ -78,12 +91,3 @@ def _waves(log: StationLog, p_ns: int, lag_s: float, end_s: float) -> tuple[Wave
     if peaks is None or (waves and peaks.clipped):
         return waves
     return (Wave("P", span_s, peaks, noise), *waves)
-
-
-def shaking_duration_s(magnitude: float, epicentral_km: float) -> float:
-    """How long after S the peak may still come. Later motion is another earthquake's.
-
-    It leaves room for a rupture a unit larger, so an estimate can climb as the rupture grows.
-    """
-    rupture_s = 1.5 * rupture_duration_s(min(magnitude + 1.0, 9.0))
-    return _SHAKING_S + _SHAKING_S_PER_KM * epicentral_km + rupture_s

@@ -7,14 +7,14 @@ what the earlier ones should bring. An earlier one keeps it only while it is muc
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from forewave.network.magnitude.evidence import Hypothesis
+from forewave.network.magnitude.places import distances_km
 from forewave.network.magnitude.station_log import StationLog
-from forewave.physics import cua_heaton, geodesy
+from forewave.physics.cua_heaton import soil_peaks
+from forewave.physics.geodesy import Point
 from forewave.physics.scaling import rupture_duration_s
 from forewave.physics.travel_times import VelocityModel
-from forewave.units import NS_PER_S, Floats, to_ns
+from forewave.units import NS_PER_S, to_ns
 
 _CLEAR = 4.0  # chosen: times a predicted peak, which is about two sigmas
 _EARLY_S = 0.3  # chosen: a wave may come this much before its predicted time
@@ -35,32 +35,33 @@ class OtherWaves(NamedTuple):
 
 
 def passages(
-    source: Hypothesis,
-    others: Sequence[Hypothesis],
-    latitudes: Floats,
-    longitudes: Floats,
-    crust: VelocityModel,
+    source: Hypothesis, others: Sequence[Hypothesis], points: Sequence[Point], crust: VelocityModel
 ) -> list[list[OtherWaves]]:
     """For each station, the other earthquakes that have not yet peaked when this one comes."""
-    sources = [source, *sorted(others, key=lambda other: -other.magnitude)]
-    rows = np.array([(q.latitude, q.longitude, q.magnitude) for q in sources])[:, :, None]
-    away_km = geodesy.distance_km(rows[:, 0], rows[:, 1], latitudes, longitudes)
-    p_peaks_ms = 10 ** cua_heaton.log10_peak("P", "ZV", rows[:, 2], away_km, "soil")
-    s_peaks_ms = 10 ** cua_heaton.log10_peak("S", "HV", rows[:, 2], away_km, "soil")
-    own_s = crust.p_time_s(away_km[0], round(source.depth_km))
-    found: list[list[OtherWaves]] = [[] for _ in own_s]
-    for row, other in enumerate(sources[1:], 1):
-        origin_s = (other.origin_ns - source.origin_ns) / NS_PER_S - own_s
-        s_s = origin_s + crust.s_time_s(away_km[row], round(other.depth_km))
-        peaked_s = s_s + _PEAKED_S + _PEAKED_S_PER_KM * away_km[row]
-        peaked_s += 1.5 * rupture_duration_s(other.magnitude)
-        if peaked_s.max() <= 0:
+    own_km = distances_km(source.latitude, source.longitude, points)
+    own_s = crust.p_time_s(own_km, round(source.depth_km)).tolist()
+    found: list[list[OtherWaves]] = [[] for _ in points]
+    own_peaks_ms: list[float] = []
+    for other in sorted(others, key=lambda other: -other.magnitude):
+        away_km = distances_km(other.latitude, other.longitude, points)
+        origin_s = (other.origin_ns - source.origin_ns) / NS_PER_S
+        lasting_s = _PEAKED_S + 1.5 * rupture_duration_s(other.magnitude)
+        s_times_s = crust.s_time_s(away_km, round(other.depth_km)).tolist()
+        s_s = [origin_s + its - own for its, own in zip(s_times_s, own_s, strict=True)]
+        peaked_s = [
+            s + lasting_s + _PEAKED_S_PER_KM * km for s, km in zip(s_s, away_km, strict=True)
+        ]
+        if max(peaked_s) <= 0:
             continue
-        p_s = origin_s + crust.p_time_s(away_km[row], round(other.depth_km))
-        table = np.array([p_s, s_s, peaked_s, p_peaks_ms[row], s_peaks_ms[row], s_peaks_ms[0]])
-        for here, values in zip(found, table.T.tolist(), strict=True):
-            if values[2] > 0 and len(here) < _MOST_OTHERS:
-                here.append(OtherWaves(*values))
+        p_times_s = crust.p_time_s(away_km, round(other.depth_km)).tolist()
+        p_s = [origin_s + its - own for its, own in zip(p_times_s, own_s, strict=True)]
+        own_peaks_ms = own_peaks_ms or soil_peaks("S", "HV", source.magnitude, own_km)
+        p_peaks_ms = soil_peaks("P", "ZV", other.magnitude, away_km)
+        s_peaks_ms = soil_peaks("S", "HV", other.magnitude, away_km)
+        all_waves = map(OtherWaves, p_s, s_s, peaked_s, p_peaks_ms, s_peaks_ms, own_peaks_ms)
+        for here, waves in zip(found, all_waves, strict=True):
+            if waves.peaked_s > 0 and len(here) < _MOST_OTHERS:
+                here.append(waves)
     return found
 
 

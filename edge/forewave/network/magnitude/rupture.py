@@ -7,11 +7,13 @@ displacement is good enough, lengthens the lines that are expected.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
+from forewave import compiled
 from forewave.messages import Rupture
 from forewave.messages.station import ABOVE_NOISE
 from forewave.models.shaking import ln_median_peaks
@@ -41,6 +43,12 @@ _LEAST_AGREEMENT = 0.45  # chosen: among the likely lines' strikes; 0 is none an
 _P_NEAR = 0.5  # chosen: more likely near the fault than not
 _DRIFT_S = 3.0  # chosen: more displacement over velocity is a tilted sensor's drift
 _LENGTH_MAGNITUDE_SIGMA = 0.26  # published: Wells and Coppersmith 1994
+_TAIL = 4  # chosen: degrees of freedom of Student's t, so that no one station draws the line
+_LENGTHS = _ARMS[:, None] + _ARMS
+# chosen: uniform in where along the line the rupture began, and log-normal in its length
+_PRIOR = np.outer(_ARM_SHARES, _ARM_SHARES) / _LENGTHS**2
+_PRIOR *= np.exp(-0.5 * (np.log10(_LENGTHS) / _LENGTH_SIGMA_LOG10) ** 2)
+_PRIOR /= _PRIOR.sum()
 
 
 class Extent(NamedTuple):
@@ -67,21 +75,18 @@ def find_extent(
     reach_km = scaling.RUPTURE_SPEED_KMS * max(wave.span_s for wave in waves) / (1 - _DIRECTIVITY)
     arms_km = np.minimum(_ARMS * usual_km, reach_km)
     to_arms_km = _distances_km(seen, source, arms_km)
-    log_likelihood = _peak_fit(seen, source, shaking_model, to_arms_km)
-    log_likelihood += _near_fit(waves, to_arms_km)
+    near = np.array([near_probability(wave.peaks.za, wave.peaks.hv) for wave in waves])
+    log_likelihood = weigh_lines(
+        _excesses(seen, source, shaking_model, to_arms_km), to_arms_km, near
+    )
     log_likelihood *= min(_INDEPENDENT_STATIONS / len(seen), 1.0)
-
-    lengths_km = arms_km[:, None] + arms_km
-    log_lengths = np.log10(lengths_km)
-    # Uniform in where along the line the rupture began, and log-normal in its length.
-    prior = np.outer(_ARM_SHARES, _ARM_SHARES) / (_ARMS[:, None] + _ARMS) ** 2
-    prior *= np.exp(-0.5 * (np.log10(_ARMS[:, None] + _ARMS) / _LENGTH_SIGMA_LOG10) ** 2)
-    weights = prior * np.exp(log_likelihood - log_likelihood.max())
+    log_lengths = np.log10(arms_km[:, None] + arms_km)
+    weights = _PRIOR * np.exp(log_likelihood - log_likelihood.max())
     weights /= weights.sum()
     ceiling = scaling.magnitude_from_length(reach_km / 2)
     return Extent(
         mean_line(weights, arms_km, source),
-        _length_estimate(log_lengths, prior / prior.sum(), weights.sum(axis=0), ceiling),
+        _length_estimate(log_lengths, _PRIOR, weights.sum(axis=0), ceiling),
     )
 
 
@@ -120,17 +125,17 @@ def _distances_km(
 
 def _both_arms(values: Floats) -> Floats:
     """[strike, arm ahead, arm behind, station]: the larger of each line's two values."""
-    values = values.astype(np.float32)
-    return np.maximum(values[:_HALF, :, None], values[_HALF:, None, :])
+    ahead, behind = np.split(values.astype(np.float32), 2)
+    return np.asarray(np.maximum(ahead[:, :, None], behind[:, None, :]))
 
 
-def _peak_fit(
+def _excesses(
     seen: Sequence[tuple[StationObservation, Wave]],
     source: Hypothesis,
     model: str,
     to_arms_km: Floats,
 ) -> Floats:
-    """The log likelihood of the mean of ln PGA and ln PGV, with the event's own level left free."""
+    """[bearing, arm, station]: the mean of ln PGA and ln PGV, as predicted less as observed."""
 
     def level(fault_km: float, vs30_ms: float | None = None) -> float:
         return sum(ln_median_peaks(model, source.magnitude, fault_km, source.depth_km, vs30_ms)) / 2
@@ -140,20 +145,35 @@ def _peak_fit(
         level(s.fault_km, s.log.vs30_ms) - level(s.fault_km) if s.log.vs30_ms else 0.0
         for s, _ in seen
     ]
-    predicted = np.interp(to_arms_km, _CURVE_KM, [level(km) for km in _CURVE_KM.tolist()])
-    misfits = -_both_arms(predicted - observed)
+    curve = _curve(model, round(source.magnitude * 50) / 50, round(source.depth_km, 1))
+    return np.asarray(np.interp(to_arms_km, _CURVE_KM, curve) - observed)
+
+
+@lru_cache(maxsize=64)
+def _curve(model: str, magnitude: float, depth_km: float) -> Floats:
+    peaks_ln = [ln_median_peaks(model, magnitude, km, depth_km) for km in _CURVE_KM.tolist()]
+    return np.array([(pga_ln + pgv_ln) / 2 for pga_ln, pgv_ln in peaks_ln])
+
+
+def weigh_lines(excesses: Floats, to_arms_km: Floats, near: Floats) -> Floats:
+    """Each line's log likelihood: by the peaks, with their level free, and by who looks near."""
+    bearings, arms, count = excesses.shape
     variance = _PEAK_SIGMA_LN**2 * (1 + _PEAK_CORRELATION) / 2
-    misfits -= misfits.sum(axis=-1, keepdims=True) / (len(seen) + variance / _EVENT_SIGMA_LN**2)
-    # Student's t with four degrees of freedom, so that no one station draws the line to itself.
-    return np.asarray(-2.5 * np.log1p(misfits**2 / (4 * variance)).sum(axis=-1), dtype=float)
-
-
-def _near_fit(waves: Sequence[Wave], to_arms_km: Floats) -> Floats:
-    near = np.array([near_probability(wave.peaks.za, wave.peaks.hv) for wave in waves])
+    divisor = count + variance / _EVENT_SIGMA_LN**2
+    scale, power = 1 / (_TAIL * variance), -(_TAIL + 1) / 2
     near = _MISCLASSIFIED + (1 - 2 * _MISCLASSIFIED) * near
-    inside = _both_arms(np.clip(1.5 - to_arms_km / NEAR_KM, 0, 1))
     # The same peaks have spoken once already, so their class counts for half.
-    return np.asarray(inside @ (0.5 * np.log(near / (1 - near))).astype(np.float32), dtype=float)
+    odds = 0.5 * np.log(near / (1 - near))
+    inside = np.clip(1.5 - to_arms_km / NEAR_KM, 0, 1)
+    if compiled.kernels:
+        found = np.empty((bearings // 2, arms, arms))
+        excesses, inside = (each.reshape(bearings * arms, count) for each in (excesses, inside))
+        compiled.kernels.weigh_lines(excesses, inside, odds, found, arms, divisor, scale, power)
+        return found
+    misfits = _both_arms(excesses)
+    misfits -= misfits.sum(axis=-1, keepdims=True) / divisor
+    by_peaks = power * np.log1p(scale * misfits**2).sum(axis=-1)
+    return np.asarray(by_peaks + _both_arms(inside) @ odds.astype(np.float32), dtype=float)
 
 
 def mean_line(weights: Floats, arms_km: Floats, source: Hypothesis) -> Rupture | None:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from forewave.errors import InputError
 from forewave.messages import Growth, Motion, Pick, Rupture
 from forewave.models import growth
@@ -16,10 +14,8 @@ from forewave.models.shaking import regional_biases, relation_of
 from forewave.network.magnitude import rupture
 from forewave.network.magnitude.bias import shaking_corrections
 from forewave.network.magnitude.estimators import gba
-from forewave.network.magnitude.estimators.registry import ESTIMATORS, Estimator, estimate
+from forewave.network.magnitude.estimators.registry import ESTIMATORS, Estimator
 from forewave.network.magnitude.evidence import (
-    NEAREST_KM,
-    Bound,
     Context,
     Hypothesis,
     StationObservation,
@@ -30,16 +26,13 @@ from forewave.network.magnitude.growth import growth_of
 from forewave.network.magnitude.observations import observe
 from forewave.network.magnitude.selection import Reporters, Surroundings
 from forewave.network.magnitude.station_log import StationLog
+from forewave.network.magnitude.tally import Tally
 from forewave.network.settings import CHOICES, DEFAULT_ESTIMATORS, GUTENBERG_RICHTER, RUPTURE
 from forewave.network.stations.receivers import Receivers
-from forewave.units import NS_PER_S, Floats
+from forewave.units import NS_PER_S
 
 _UNSIZED_MAGNITUDE = 3.0  # chosen: a usual earthquake, until an amplitude has come
 _UNSIZED_SIGMA = 1.0  # chosen: it may be of any size
-_PLACING_STATIONS = 16  # limit: those that show what a location's error does to the magnitude
-_DISTANCE_GAIN = 1.5  # chosen: magnitude units for a tenfold distance, as in the relations
-# chosen: twelve equally likely errors of location, in sigmas, as a spiral in the complex plane
-_MISSES = np.sqrt(-2 * np.log((np.arange(12) + 0.5) / 12)) * np.exp(2.4j * np.arange(12))
 
 Parts = tuple[tuple[str, float, float], ...]  # each estimator: name, value, sigma
 
@@ -67,8 +60,8 @@ class Size(NamedTuple):
     def parts(self) -> Parts:
         """Worked out on demand, as only a size that is published needs them."""
         estimates, b_value, geodetic = self.basis
-        plain = ((name, each) for name, each in estimates if each.bound is Bound.NONE)
-        return (*((name, *fuse([each], np.eye(1), b_value)) for name, each in plain), *geodetic)
+        plain = ((name, each) for name, each in estimates if not each.bound)
+        return (*((name, *fuse([each], b_value=b_value)) for name, each in plain), *geodetic)
 
 
 def prepare(model: Model) -> None:
@@ -100,6 +93,7 @@ class MagnitudeSolver:
         self._region, self._find_extent = region, find_extent
         self._relation = relation_of(region.shaking_model, region.shaking_relation)
         self._context = Context(region.magnitude, magnitude_model(model))
+        self._tally = Tally(self._estimators, self._context)
         self._uses_length = RUPTURE in estimators
         self._b_value = region.etas.b if GUTENBERG_RICHTER in estimators else 0.0
         self._reporters = Reporters()
@@ -140,26 +134,27 @@ class MagnitudeSolver:
         """`others` are the other earthquakes under way, whose waves must not size this one."""
         if not self._reporters:
             return Size(_UNSIZED_MAGNITUDE, _UNSIZED_SIGMA, Basis(), None, 0.0, 0.0)
-        source = Hypothesis(
-            origin_ns, latitude, longitude, depth_km, self._magnitude, location_sigma_km
-        )
+        place = (origin_ns, latitude, longitude, depth_km)
+        source = Hypothesis(*place, self._magnitude, location_sigma_km)
         around = self._reporters.around(latitude, longitude)
         self._renew_extent(around, source, others, now_ns)
-        source = source._replace(rupture=self._extent.line)
+        if line := self._extent.line:
+            source = source._replace(rupture=line)
         logs = around.for_size(source.magnitude)
         observations = observe(logs, source, self._region.velocity, others)
         parts = self._estimates(observations, source)
         self._magnitude, sigma = self._fused(parts)
-        source = source._replace(magnitude=self._magnitude)
+        source = Hypothesis(*place, self._magnitude, location_sigma_km, line)
         # The next round starts from the seismometers' own, so GNSS cannot feed on itself.
         magnitude, sigma = self._geodetic.raised(source, sigma, now_ns, others)
-        source = source._replace(magnitude=magnitude)
+        if magnitude != source.magnitude:
+            source = source._replace(magnitude=magnitude)
         region, fitted, by_gba = self._region, self._context.fitted, "gba" in self._estimators
         pga, pgv = shaking_corrections(observations, source, self._relation, fitted, by_gba)
         regional = regional_biases(
             region.shaking_model, region.shaking_relation, source.magnitude, depth_km
         )
-        misplaced = _misplacement_sigma(around.offsets_km[:_PLACING_STATIONS], source)
+        misplaced = around.misplacement_sigma(depth_km, location_sigma_km)
         return Size(
             source.magnitude,
             math.hypot(sigma, misplaced),
@@ -194,9 +189,10 @@ class MagnitudeSolver:
         shift = self._region.magnitude.offset
         shift += self._context.fitted.area_correction(source.latitude, source.longitude)
         parts = {
-            name: found._replace(magnitude=found.magnitude + shift)
-            for name, estimator in self._estimators.items()
-            if (found := estimate(name, observations, self._context, estimator))
+            name: MagnitudeEstimate(magnitude + shift, sigma, ceiling, bound)
+            for name, (magnitude, sigma, ceiling, bound) in self._tally.estimates(
+                observations
+            ).items()
         }
         if self._uses_length and self._extent.estimate:
             parts[RUPTURE] = self._extent.estimate
@@ -205,16 +201,5 @@ class MagnitudeSolver:
     def _fused(self, parts: dict[str, MagnitudeEstimate]) -> tuple[float, float]:
         if not parts:
             return _UNSIZED_MAGNITUDE, _UNSIZED_SIGMA
-        correlation = self._context.fitted.correlation
-        correlations = np.array([[correlation(one, other) for one in parts] for other in parts])
+        correlations = self._context.fitted.correlations(tuple(parts))
         return fuse(list(parts.values()), correlations, self._b_value)
-
-
-def _misplacement_sigma(offsets_km: Floats, source: Hypothesis) -> float:
-    """What the location's error does to the magnitude: little, where stations surround it."""
-    stations = offsets_km @ (1.0, 1j)
-    moved_km = np.abs(stations - source.location_sigma_km * _MISSES[:, None])
-    floor_km = max(source.depth_km, NEAREST_KM)
-    means = np.add.reduce(np.log10(np.hypot(moved_km, floor_km)), 1) / len(stations)
-    means -= np.add.reduce(means) / len(means)
-    return _DISTANCE_GAIN * math.sqrt(means.dot(means) / len(means))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from forewave.messages import Motion, Pick
 from forewave.messages.station import BELIEVED
+from forewave.physics.geodesy import point_of
 from forewave.units import to_ns
 
 _SAME_ONSET_NS = to_ns(0.3)  # chosen: onsets this close are one pick
@@ -37,6 +38,7 @@ class StationLog:
 
     def __init__(self, station: str, latitude: float, longitude: float) -> None:
         self.station, self.latitude, self.longitude = station, latitude, longitude
+        self.point = point_of(latitude, longitude)
         self.vs30_ms: float | None = None
         self.lowest_hz: float | None = None  # of a geophone's band
         self._forget()
@@ -48,6 +50,7 @@ class StationLog:
         self._accepted = False
         self._noise_onset_ns: int | None = None
         self._picks: dict[float, Pick] = {}
+        self._windows_s: list[float] = []  # of those, in order
         self._times_ns: list[int] = []
         self._peaks: list[Peaks] = []
 
@@ -63,6 +66,7 @@ class StationLog:
         if pick.p_window_s in (0, pick.window_s) or not self._picks:  # else S has ended the P wave
             window_s = round((pick.p_window_s or pick.window_s) * 2) / 2
             self._picks[window_s] = pick
+            self._windows_s = sorted(self._picks)
         self._accepted |= pick.believed
         ha, hv = pick.ha_ms2 or 0.0, pick.hv_ms or 0.0
         za, zv = max(pick.pa_ms2, pick.za_ms2), max(pick.pv_ms, pick.zv_ms)
@@ -90,8 +94,8 @@ class StationLog:
 
     def pick_within(self, window_s: float) -> Pick | None:
         """The longest look that is no longer than this."""
-        longest = max((window for window in self._picks if window <= window_s), default=None)
-        return None if longest is None else self._picks[longest]
+        count = bisect_right(self._windows_s, window_s)
+        return self._picks[self._windows_s[count - 1]] if count else None
 
     def peaks_until(self, time_ns: int) -> Peaks | None:
         steps = bisect_right(self._times_ns, time_ns)

@@ -18,8 +18,9 @@ from forewave.models.magnitude import (
     brevity,
 )
 from forewave.models.region import CRUSTAL
-from forewave.network.magnitude.estimators.registry import ESTIMATORS, circumstances
+from forewave.network.magnitude.estimators.registry import ESTIMATORS
 from forewave.network.magnitude.evidence import Bound, Context, StationObservation
+from forewave.network.magnitude.terms import terms_of
 from forewave.units import Floats
 
 _GUESS = Calibration()
@@ -95,7 +96,7 @@ def collect(
             share = shares[moment] / sum(shares[at] for at, its in counts if its == wave)
             weight = share * in_group[each.group] ** -0.5 / (counts[moment, wave] + 1)
             where = (number, moment, observation.log.station)
-            terms = circumstances(observation, reading)
+            terms = terms_of(observation, reading)
             rows[wave].append(
                 (*where, magnitude, span_s, terms, spread, each.quake.magnitude, weight)
             )
@@ -113,7 +114,7 @@ def misses(name: str, readings: Readings, fit: Calibration) -> Floats:
         fit.ceiling_at_1_s + fit.ceiling_per_decade * decades, ESTIMATORS[name].saturates_at
     )
     expected = apparent_magnitude(readings.true_magnitude, ceilings)
-    return fit.corrected(readings.magnitude, *readings.circumstances.T) - expected
+    return fit.corrected(readings.magnitude - readings.circumstances @ fit.slopes) - expected
 
 
 def calibrate(name: str, wave: str, readings: Readings) -> Calibration:
@@ -121,7 +122,7 @@ def calibrate(name: str, wave: str, readings: Readings) -> Calibration:
     missed, snapshot = misses(name, readings, fit), readings.snapshot
     shared, count = group_means(missed, snapshot), np.bincount(snapshot)[snapshot]
     brief = np.array(
-        [*map(brevity, readings.span_s.tolist(), readings.circumstances[:, -1].tolist())]
+        [*map(brevity, readings.span_s.tolist(), readings.circumstances[:, 2].tolist())]
     )
     several = count > 1
     own = (missed - shared) ** 2 * count / np.maximum(count - 1, 1) / readings.spread**2

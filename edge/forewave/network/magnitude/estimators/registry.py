@@ -1,11 +1,12 @@
 """The magnitude estimators by name, and the step from one's readings to its estimate."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from operator import mul
 from typing import NamedTuple
 
 from forewave.messages import Pick
-from forewave.models.magnitude import brevity, distance_term, nearness_term, unseen_term
+from forewave.models.magnitude import Calibration, brevity
 from forewave.models.region import CRUSTAL
 from forewave.network.magnitude import ground
 from forewave.network.magnitude.estimators import (
@@ -18,10 +19,12 @@ from forewave.network.magnitude.estimators import (
 )
 from forewave.network.magnitude.evidence import Bound, Context, Reading, StationObservation, Wave
 from forewave.network.magnitude.fusion import MagnitudeEstimate, pool
-from forewave.network.magnitude.pitch import pitch
+from forewave.network.magnitude.terms import terms_of
+from forewave.physics.geodesy import Point
 from forewave.physics.scaling import magnitude_from_corner
 
 _BOUND_SLACK = 0.3  # chosen: noise can also hide part of a peak, and clipping add to one
+_BOUND_SHARE = 1e-4  # chosen: bounds set the shared error only where there is nothing else
 _HEADROOM = 0.3  # chosen: what reads above its ceiling has grown fast, and need not be vast
 
 Reader = Callable[[StationObservation, Context], list[Reading]]
@@ -63,53 +66,75 @@ ESTIMATORS = {
 }
 
 
-def circumstances(observation: StationObservation, reading: Reading) -> tuple[float, ...]:
-    """What a calibration corrects a reading for."""
-    range_km = observation.hypocentral_km
-    distance, softness = distance_term(range_km), ground.softness(observation)
-    if reading.wave == "P":
-        return distance, softness, 0.0, 0.0, unseen_term(reading.span_s, range_km)
-    return distance, softness, nearness_term(range_km), pitch(observation, reading.magnitude), 0.0
+class Vote(NamedTuple):
+    """One calibrated reading."""
+
+    estimate: MagnitudeEstimate
+    point: Point
+    share: float  # its say in the error that stations share
+    shared: float  # and its own figure for that
 
 
 def estimate(
-    name: str,
-    observations: Sequence[StationObservation],
-    context: Context,
-    estimator: Estimator | None = None,
+    name: str, observations: Sequence[StationObservation], context: Context
 ) -> MagnitudeEstimate | None:
     """One estimator's magnitude from all the stations, with the error that they share."""
-    estimator = estimator or ESTIMATORS[name]
-    # The fitted level belongs to the shipped coefficients. A region's own are taken as they are.
-    relation = estimator.relation
-    levelled = relation is None or (
-        getattr(context.relations, relation) == getattr(CRUSTAL.magnitude, relation)
-    )
-    stations, read, shared, weight = [], [], 0.0, 0.0
-    for observation, reading in ((s, r) for s in observations for r in estimator.read(s, context)):
-        fit, log = context.fitted.calibration(name, reading.wave), observation.log
-        magnitude, terms = reading.magnitude, circumstances(observation, reading)
-        if levelled:
-            magnitude = fit.corrected(magnitude, *terms)
-        magnitude += context.fitted.station_correction(log.station, log.latitude, log.longitude)
-        magnitude -= _BOUND_SLACK * reading.bound.value
-        brief = brevity(reading.span_s, terms[-1])
-        sigma = math.hypot(fit.within, fit.within_brief * brief) * reading.spread
-        ceiling = min(fit.ceiling(reading.span_s), estimator.saturates_at)
-        # A larger earthquake grows only at periods that a geophone lacks. Lower bounds still hold.
-        if log.lowest_hz and reading.bound is not Bound.LOWER:
-            ceiling = min(ceiling, magnitude_from_corner(log.lowest_hz))
-        stations.append(MagnitudeEstimate(magnitude, sigma, ceiling, reading.bound))
-        read.append(observation)
-        # Where the earthquake outgrows the short looks, the long ones decide, errors and all.
-        share = reading.span_s / sigma**2 * (1.0 if reading.bound is Bound.NONE else 1e-4)
-        shared += share * math.hypot(fit.between, fit.between_brief * brief) * reading.spread
-        weight += share
-    if not stations:
+    voter = Voter({name: ESTIMATORS[name]}, context)
+    return counted([v for each in observations for v in voter(each)[0]], ESTIMATORS[name])
+
+
+class Voter:
+    """Reads a station with each estimator, and calibrates the readings."""
+
+    def __init__(self, estimators: Mapping[str, Estimator], context: Context) -> None:
+        self._context = context
+        self._estimators = [
+            (each, {wave: _calibration(name, wave, each, context) for wave in "PS"})
+            for name, each in estimators.items()
+        ]
+
+    def __call__(self, observation: StationObservation) -> list[list[Vote]]:
+        """For each estimator."""
+        context, log, found = self._context, observation.log, []
+        correction = context.fitted.station_correction(log.station, log.latitude, log.longitude)
+        for estimator, fits in self._estimators:
+            votes = []
+            for reading in estimator.read(observation, context):
+                magnitude, bound, wave, span_s, spread = reading
+                terms, (fit, slopes) = terms_of(observation, reading), fits[wave]
+                brief = brevity(span_s, terms.unseen)
+                magnitude = fit.corrected(magnitude - sum(map(mul, slopes, terms)))
+                magnitude += correction - _BOUND_SLACK * bound
+                sigma = math.hypot(fit.within, fit.within_brief * brief) * spread
+                ceiling = min(fit.ceiling(span_s), estimator.saturates_at)
+                # A larger earthquake grows only at periods that a geophone lacks.
+                if log.lowest_hz and bound is not Bound.LOWER:
+                    ceiling = min(ceiling, magnitude_from_corner(log.lowest_hz))
+                # Where the earthquake outgrows the short looks, the long ones decide.
+                share = span_s / (sigma * sigma) * (_BOUND_SHARE if bound else 1.0)
+                shared = math.hypot(fit.between, fit.between_brief * brief) * spread
+                own = MagnitudeEstimate(magnitude, sigma, ceiling, bound)
+                votes.append(Vote(own, log.point, share, shared))
+            found.append(votes)
+        return found
+
+
+def _calibration(
+    name: str, wave: str, estimator: Estimator, context: Context
+) -> tuple[Calibration, tuple[float, ...]]:
+    """The fitted level belongs to the shipped coefficients. A region's own are taken as given."""
+    fit, relation = context.fitted.calibration(name, wave), estimator.relation
+    if relation and getattr(context.relations, relation) != getattr(CRUSTAL.magnitude, relation):
+        return fit._replace(level=0.0, gain=1.0, bend=0.0), ()
+    return fit, fit.slopes
+
+
+def counted(votes: Sequence[Vote], estimator: Estimator) -> MagnitudeEstimate | None:
+    if not votes:
         return None
-    pooled = pool(stations, ground.independence(read))
-    ceiling = min(max(pooled.ceiling, pooled.magnitude + _HEADROOM), estimator.saturates_at)
-    return pooled._replace(
-        sigma=math.hypot(pooled.sigma, shared / weight),
-        ceiling=ceiling if pooled.bound is Bound.NONE else pooled.ceiling,
-    )
+    estimates, points, shares, shared = zip(*votes, strict=True)
+    magnitude, sigma, ceiling, bound = pool(estimates, ground.independence(points))
+    if not bound:
+        ceiling = min(max(ceiling, magnitude + _HEADROOM), estimator.saturates_at)
+    sigma = math.hypot(sigma, sum(map(mul, shares, shared)) / sum(shares))
+    return MagnitudeEstimate(magnitude, sigma, ceiling, bound)

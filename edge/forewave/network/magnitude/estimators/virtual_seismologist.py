@@ -9,7 +9,8 @@ import math
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from forewave.network.magnitude.evidence import (
     Wave,
 )
 from forewave.network.magnitude.ground import states_rock
+from forewave.network.magnitude.station_log import Peaks
 from forewave.physics import cua_heaton
 from forewave.physics.cua_heaton import Ground, Measure
 from forewave.units import Floats
@@ -31,6 +33,7 @@ _STEP = _MAGNITUDES.item(1)
 _UNSATURATED = 12  # chosen: the place of M3 among those
 _FITTED_DEPTH_KM = 8.0  # chosen: the relations have no depth term; this is usual in their data
 _STEPS_PER_DECADE = 50  # chosen: of distance, so that curves are reused as the location settles
+_STEPS_AT_ONCE = 25  # limit: half a decade costs little more than one step
 _FIELD: dict[Measure, int] = {"ZA": 0, "ZV": 1, "ZD": 2, "HA": 3, "HV": 4, "HD": 5}
 _THREE_COMPONENTS: tuple[Measure, ...] = ("ZV", "HA", "HV", "HD")
 _VERTICAL_ONLY: tuple[Measure, ...] = ("ZA", "ZV", "ZD")
@@ -38,33 +41,60 @@ _SPREAD = {"D": 1.0, "V": 1.15, "A": 1.5}  # chosen: by the longest-period peak 
 _LEAST_SLOPE = 0.25  # limit: of log10 of a peak against magnitude, where the relations saturate
 
 
+class _Curve(NamedTuple):
+    weights: tuple[tuple[int, float], ...]  # by field of `Peaks`: slope over variance
+    ratio_weight: float
+    sums: Sequence[float]  # the weighted sum to expect at each magnitude
+
+
 def from_envelopes(wave: Wave, observation: StationObservation, context: Context) -> Reading | None:
-    if wave.peaks.za <= 0:
+    name, span_s, peaks, noise = wave
+    za, zv, zd, ha, hv, hd, _, clipped = peaks
+    if za <= 0:
         return None
-    wanted = _THREE_COMPONENTS if wave.peaks.ha > 0 else _VERTICAL_ONLY
+    clear = (
+        za >= ABOVE_NOISE * noise[0],
+        0 < zv >= ABOVE_NOISE * noise[1],
+        0 < zd >= ABOVE_NOISE * noise[2],
+        0 < ha >= ABOVE_NOISE * noise[3],
+        0 < hv >= ABOVE_NOISE * noise[4],
+        0 < hd >= ABOVE_NOISE * noise[5],
+    )
+    measures, capping, with_ratio, bound, spread = _plan(clear, ha > 0, zv > 0, hv > 0, clipped)
+    ground: Ground = "rock" if states_rock(observation) else "soil"
+    source = observation.source
+    range_km = math.hypot(observation.fault_km, max(source.depth_km - _FITTED_DEPTH_KM, 0.0))
+    step = round(_STEPS_PER_DECADE * math.log10(range_km)) if range_km > 1 else 0
+    curve = _curve(name, ground, measures, with_ratio, step)
+    magnitude = _magnitude(peaks, curve)
+    if capping:
+        magnitude = min(
+            magnitude, _magnitude(peaks, _curve(name, ground, capping, with_ratio, step))
+        )
+    return Reading(
+        magnitude, bound, name, span_s, spread * _flattening(curve.sums, source.magnitude)
+    )
+
+
+@cache
+def _plan(
+    is_clear: tuple[bool, ...], three_components: bool, has_zv: bool, has_hv: bool, clipped: bool
+) -> tuple[tuple[Measure, ...], tuple[Measure, ...], bool, Bound, float]:
+    """The peaks to read, those that cap the reading, whether ZAD counts, its bound and spread."""
+    wanted = _THREE_COMPONENTS if three_components else _VERTICAL_ONLY
     bound = Bound.NONE
-    if wave.peaks.clipped:  # the corners of a clipped wave inflate what is derived from it
+    if clipped:  # the corners of a clipped wave inflate what is derived from it
         wanted, bound = tuple(measure for measure in wanted if measure[1] == "V"), Bound.LOWER
-    clear = _clear(wave)
+    clear = {name for name, at in _FIELD.items() if is_clear[at]}
     measures = tuple(filter(clear.__contains__, wanted))
     if not measures:
         measures = ("ZA",)
-        bound = bound if "ZA" in clear or wave.peaks.clipped else Bound.UPPER
-    with_ratio = bound is Bound.NONE and "ZA" in clear and "ZD" in clear
-    ground: Ground = "rock" if states_rock(observation) else "soil"
-    range_km = math.hypot(
-        observation.fault_km, max(observation.source.depth_km - _FITTED_DEPTH_KM, 0.0)
-    )
-    step = round(_STEPS_PER_DECADE * math.log10(max(range_km, 1.0)))
-    magnitude = _magnitude(wave, ground, measures, with_ratio, step)
+        bound = bound if "ZA" in clear or clipped else Bound.UPPER
     # A sharp aftershock in a coda shows only its acceleration, which alone reads far too high.
-    noisy = [m for m in wanted if m[1] == "V" and m not in measures and wave.peaks[_FIELD[m]] > 0]
-    if noisy and bound is Bound.NONE:
-        magnitude = min(magnitude, _magnitude(wave, ground, (*measures, *noisy), with_ratio, step))
-    spread = min(_SPREAD[m[1]] for m in measures)
-    curve = _curve(wave.name, ground, measures, with_ratio, step)[2]
-    spread *= _flattening(curve, observation.source.magnitude)
-    return Reading(magnitude, bound, wave.name, wave.span_s, spread)
+    noisy = [m for m in wanted if m not in measures and {"ZV": has_zv, "HV": has_hv}.get(m)]
+    capping = (*measures, *noisy) if noisy and not bound else ()
+    with_ratio = not bound and "ZA" in clear and "ZD" in clear
+    return measures, capping, with_ratio, bound, min(_SPREAD[m[1]] for m in measures)
 
 
 def _flattening(curve: Sequence[float], magnitude: float) -> float:
@@ -73,47 +103,44 @@ def _flattening(curve: Sequence[float], magnitude: float) -> float:
     return (curve[_UNSATURATED + 1] - curve[_UNSATURATED - 1]) / (curve[at + 1] - curve[at - 1])
 
 
-def _magnitude(
-    wave: Wave, ground: Ground, measures: tuple[Measure, ...], with_ratio: bool, step: int
-) -> float:
-    weights, ratio_weight, curve = _curve(wave.name, ground, measures, with_ratio, step)
-    observed = sum(
-        weight * math.log10(wave.peaks[_FIELD[measure]])
-        for weight, measure in zip(weights, measures, strict=True)
-    )
-    if with_ratio:
-        observed += ratio_weight * cua_heaton.zad(wave.peaks.za, wave.peaks.zd)
-    observed = min(max(observed, curve[0]), curve[-1])
-    at = bisect_right(curve, observed, hi=len(curve) - 1) - 1
-    return _STEP * (at + (observed - curve[at]) / (curve[at + 1] - curve[at]))
-
-
-def _clear(wave: Wave) -> set[Measure]:
-    peaks, noise = wave.peaks, wave.noise
-    return {name for name, at in _FIELD.items() if 0 < peaks[at] >= ABOVE_NOISE * noise[at]}
+def _magnitude(peaks: Peaks, curve: _Curve) -> float:
+    weights, ratio_weight, sums = curve
+    observed = ratio_weight * cua_heaton.zad(peaks.za, peaks.zd) if ratio_weight else 0.0
+    for field, weight in weights:
+        observed += weight * math.log10(peaks[field])
+    if not sums[0] < observed < sums[-1]:
+        return 0.0 if observed <= sums[0] else _MAGNITUDES.item(-1)
+    at = bisect_right(sums, observed) - 1
+    return _STEP * (at + (observed - sums[at]) / (sums[at + 1] - sums[at]))
 
 
 @lru_cache(maxsize=4096)
 def _curve(
     wave: cua_heaton.Wave, ground: Ground, measures: tuple[Measure, ...], ratio: bool, step: int
-) -> tuple[Sequence[float], float, Sequence[float]]:
-    """Least-squares weights (slope over variance), and the weighted sum at each magnitude."""
-    weights, total = [], np.zeros_like(_MAGNITUDES)
+) -> _Curve:
+    weights, total = [], np.zeros(len(_MAGNITUDES))
+    log_peaks = _log_peaks(wave, ground, step // _STEPS_AT_ONCE)[:, step % _STEPS_AT_ONCE]
     for measure in measures:
-        log_peaks = _log_peaks(wave, ground, measure, step)
-        slope = float(log_peaks[24] - log_peaks[16]) / 2  # from M4 to M6
-        weights.append(slope / cua_heaton.sigma_log10(wave, measure, ground) ** 2)
-        total += weights[-1] * log_peaks
+        own = log_peaks[_FIELD[measure]]
+        slope = (own.item(24) - own.item(16)) / 2  # from M4 to M6
+        weights.append(
+            (_FIELD[measure], slope / cua_heaton.sigma_log10(wave, measure, ground) ** 2)
+        )
+        total += weights[-1][1] * own
     constant, slope, sigma = cua_heaton.ZAD[wave]
     ratio_weight = slope / sigma**2 if ratio else 0.0
     total += ratio_weight * (constant + slope * _MAGNITUDES)
     # Thousands are kept, and a list would hold an object for each number.
-    return array("d", weights), ratio_weight, array("d", total.tolist())
+    return _Curve(tuple(weights), ratio_weight, array("d", total.tobytes()))
 
 
-@lru_cache(maxsize=4096)
-def _log_peaks(wave: cua_heaton.Wave, ground: Ground, measure: Measure, step: int) -> Floats:
-    range_km = 10 ** (step / _STEPS_PER_DECADE)
-    log_peaks = cua_heaton.log10_peak(wave, measure, _MAGNITUDES, range_km, ground)
-    rises = np.maximum(np.diff(log_peaks), _LEAST_SLOPE * _STEP)
-    return np.asarray(log_peaks[0] + np.append(0.0, rises.cumsum()))
+@lru_cache(maxsize=64)
+def _log_peaks(wave: cua_heaton.Wave, ground: Ground, block: int) -> Floats:
+    """[field, step of distance, magnitude]"""
+    steps = _STEPS_AT_ONCE * block + np.arange(_STEPS_AT_ONCE)[:, None]
+    range_km = 10 ** (steps / _STEPS_PER_DECADE)
+    found = np.array(
+        [cua_heaton.log10_peak(wave, m, _MAGNITUDES, range_km, ground) for m in _FIELD]
+    )
+    found[..., 1:] = np.maximum(np.diff(found), _LEAST_SLOPE * _STEP)
+    return found.cumsum(axis=-1)
