@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forewave.network.events.tracked_event import TrackedEvent
+from forewave.network.location import prediction
 from forewave.network.location.footprint import Passage
-from forewave.network.location.likelihood import DECAY, PATH_SIGMA, S_LATE_S, S_WIDENING, student
+from forewave.network.location.likelihood import DECAY, PATH_SIGMA, S_LATE_S, S_WIDENING
 from forewave.network.location.locator import SIGMA_KM_PER_S
 from forewave.network.stations.state import CLEAR_RISE, NOISE_PER_S, StationState, Trigger
 from forewave.units import NS_PER_S, S_PER_DAY
@@ -40,8 +41,6 @@ _BAD_CLOCK_PER_S = 0.01  # chosen: P waves from a clock that is wrong unawares
 _BAD_CLOCK_S = 6.0  # chosen: how wrong it may be
 _SWELL_RISE = 1.4  # chosen: what barely rises may be any wave of any earthquake
 _SWELL_PER_S = 0.01  # chosen: the rate of such triggers
-_PREDICTION_WIDENING = 1.3  # chosen: a prediction errs more than a fit does
-_AMPLITUDE_SIGMA_LOG10 = 0.55  # chosen: of a predicted peak, so wider than the locator's
 _SIGMA_DOUBLES_KM = 150  # chosen: near stations gave the strength, which says less of far ones
 _SHARP_KM = 6.0  # chosen: a solution this sharp needs no sum over its draws
 _MISFIT_SIGMAS = 4.5  # chosen: after Wu et al. 2015, section 4.4
@@ -108,7 +107,7 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
     if solution.sigma_km < _SHARP_KM:
         p_per_s, s_per_s, as_p = _sharp(event, trigger)
     else:
-        p_per_s, s_per_s, as_p = _blurred(event, trigger, may_be_p)
+        p_per_s, s_per_s, as_p = _blurred(event, trigger)
     if p_wave is None and abs(time_s - passage.p_s) < _BAD_CLOCK_S:
         coda_per_s += _BAD_CLOCK_PER_S * as_p
     if not may_be_p:
@@ -138,11 +137,11 @@ def _sharp(event: TrackedEvent, trigger: Trigger) -> tuple[float, float, float]:
     passage, at = event.footprint.at(trigger.station), event.solution
     time_s = event.footprint.seconds(trigger.onset_ns)
     sigma_s = math.hypot(trigger.sigma_s, PATH_SIGMA * passage.p_s, at.sigma_km / SIGMA_KM_PER_S)
-    spread_s = _PREDICTION_WIDENING * sigma_s
+    spread_s = prediction.WIDENING * sigma_s
     as_p = 1.0
     if trigger.peak_ms2:
         expected = at.strength - DECAY * math.log10(math.hypot(passage.range_km, at.depth_km) + 2)
-        sigma = _AMPLITUDE_SIGMA_LOG10 * (1 + passage.range_km / _SIGMA_DOUBLES_KM)
+        sigma = prediction.AMPLITUDE_SIGMA_LOG10 * (1 + passage.range_km / _SIGMA_DOUBLES_KM)
         as_p = _kernel((math.log10(trigger.peak_ms2) - expected) / sigma)
     s_spread_s = S_WIDENING * spread_s
     return (
@@ -152,27 +151,12 @@ def _sharp(event: TrackedEvent, trigger: Trigger) -> tuple[float, float, float]:
     )
 
 
-def _blurred(
-    event: TrackedEvent, trigger: Trigger, may_be_p: bool = True
-) -> tuple[float, float, float]:
+def _blurred(event: TrackedEvent, trigger: Trigger) -> tuple[float, float, float]:
     """The same, as the mean over all the places where the source may be."""
-    east_km, north_km = event.frame.local_km(trigger.station.point)
-    east, north, depth_km, origin_s, strength = event.solution.draws
-    path_km, p_s, s_s = event.rays.many(np.hypot(east - east_km, north - north_km), depth_km)
-    spread_s = _PREDICTION_WIDENING * np.hypot(trigger.sigma_s, PATH_SIGMA * p_s)
-    since_s = event.frame.seconds(trigger.onset_ns) - origin_s
-    s_per_s = float(student(since_s - S_LATE_S - s_s, S_WIDENING * spread_s).sum()) / len(p_s)
-    if not may_be_p:
-        return 0.0, s_per_s, 0.0
-    as_p = np.ones_like(p_s)
-    if trigger.peak_ms2:
-        excess = math.log10(trigger.peak_ms2) - strength + DECAY * np.log10(path_km + 2)
-        base = 1 + 0.2 * np.square(excess / _AMPLITUDE_SIGMA_LOG10)
-        as_p /= base * base * base
-    return (
-        float(student(since_s - p_s, spread_s) @ as_p) / len(p_s),
-        s_per_s,
-        float(as_p.sum()) / len(p_s),
+    frame, draws = event.frame, event.solution.draws
+    place_km, time_s = frame.local_km(trigger.station.point), frame.seconds(trigger.onset_ns)
+    return prediction.densities(
+        event.rays, draws, place_km, time_s, trigger.sigma_s, trigger.peak_ms2
     )
 
 
@@ -181,16 +165,12 @@ def misfits(event: TrackedEvent, members: Sequence[Trigger]) -> list[Trigger]:
     if len(members) < _LEAST_TO_MISFIT:
         return []
     frame = event.frame
-    east, north, depth_km, origin_s, _ = event.solution.draws[:, ::4]
     rows = [
         (*frame.local_km(t.station.point), frame.seconds(t.onset_ns), t.sigma_s, t.phase == "S")
         for t in members
     ]
-    east_km, north_km, time_s, sigma_s, is_s = np.array(rows, dtype=np.float32).T[:, :, None]
-    _, p_s, s_s = event.rays.many(np.hypot(east - east_km, north - north_km), depth_km)
-    spread_s = np.hypot(sigma_s, PATH_SIGMA * p_s) * np.where(is_s, S_WIDENING, 1)
-    sigmas = np.abs(time_s - origin_s - np.where(is_s, s_s, p_s)) / spread_s
-    shares = np.mean(sigmas <= _MISFIT_SIGMAS, axis=1).tolist()
+    draws = event.solution.draws[:, ::4].copy()
+    shares = prediction.fitting_shares(event.rays, draws, np.array(rows), _MISFIT_SIGMAS)
     return [each for each, share in zip(members, shares, strict=True) if share < _LEAST_FITTING]
 
 

@@ -93,6 +93,7 @@ class TrackedEvent:
         )
         self._footprint_of: tuple[Solution, float] | None = None
         self._located_by: list[tuple[Trigger, Phase, bool, float]] = []
+        self._evidence: object = None  # of the solution
 
     @classmethod
     def stated(cls, context: NetworkContext, message: Event, state: str) -> "TrackedEvent":
@@ -105,7 +106,7 @@ class TrackedEvent:
 
     def adopt(self, message: Event) -> None:
         self.frame = Frame(message.latitude, message.longitude, message.origin_ns)
-        self.solution = stated_solution(message)
+        self.solution, self._evidence = stated_solution(message), None
         biases = (message.pga_bias_ln, message.pgv_bias_ln, message.pga_decay, message.pgv_decay)
         self.resize(
             Size(message.magnitude, message.magnitude_sigma, Basis(), message.rupture, *biases)
@@ -209,7 +210,7 @@ class TrackedEvent:
         self._solve(chosen, others, previous)
         if len(chosen) > 1 and self._add_outer_neighbours():
             self._solve(chosen, others, previous)
-        self._located_by, self.grown = basis, True
+        self._located_by = basis
         return chosen
 
     def sketch(self) -> None:
@@ -231,7 +232,10 @@ class TrackedEvent:
             silences += observations.silences_of(quiet, self.frame, first_ns, older)
         onsets = observations.onsets_of(chosen, self.frame, in_sequence=bool(others))
         locator = self._context.locator
-        self.solution = locator.locate(self.frame, onsets, silences, previous, one_is_deaf)
+        evidence = (onsets, silences, one_is_deaf, locator.rate_map)
+        if evidence != self._evidence:
+            self._evidence, self.grown = evidence, True
+            self.solution = locator.locate(self.frame, onsets, silences, previous, one_is_deaf)
 
     def _add_outer_neighbours(self) -> bool:
         """A solution far from the first station must also answer to the stations around itself."""

@@ -7,11 +7,14 @@ may be an S wave or nothing at all, and silence counts only where the P wave wou
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from forewave import compiled
 from forewave.network.location.rays import Rays, Singles
+from forewave.units import Floats
 
 PATH_SIGMA = 0.045  # chosen: of the travel time; what a flat, borrowed velocity model misses
 _SHARED_KM_PER_S = 3.0  # chosen: rays to stations this near share all but a second of that error
@@ -24,6 +27,7 @@ _STRONGEST_SIGMA_LOG10 = 0.4  # chosen: a soft bound
 _B_PER_AMPLITUDE = 1.0  # chosen: how much rarer sources become with log amplitude
 _MOST_AMPLITUDES = 4  # chosen: the decay is itself uncertain, so more say little more
 _TRIGGER_LAG_S = 0.6  # chosen: a station triggers this long after its P wave is due
+_TRIGGER_SPREAD_S = 0.3  # chosen: give or take this, beside the error of its path
 _BEST_DETECTION = 0.96  # limit: any station may miss a P wave
 _AZIMUTH_CONCENTRATION = 10.0  # chosen: a good back-azimuth errs by about 18 degrees
 _AZIMUTH_WRONG = 0.35  # chosen: the share that point anywhere
@@ -54,16 +58,6 @@ class Silence(NamedTuple):
     log_threshold: float  # the amplitude that would trigger it
 
 
-class Fit(NamedTuple):
-    """One value a trial."""
-
-    log_likelihood: Singles
-    origin_s: Singles
-    silence_ln: Singles
-    silence_but_one_ln: Singles  # without the station that weighs most
-    strength: Singles  # log amplitude at 1 km
-
-
 def student(residual_s: Singles, sigma_s: Singles) -> Singles:
     """Student's t density with five degrees of freedom."""
     base = 1 + 0.2 * np.square(residual_s / sigma_s)
@@ -74,19 +68,56 @@ class Likelihood:
     def __init__(
         self, rays: Rays, onsets: Sequence[Onset], silences: Sequence[Silence], one_is_deaf: bool
     ) -> None:
-        self._one_is_deaf = one_is_deaf
-        self._rays, self._count = rays, len(onsets)
-        self._onsets = np.array(onsets, dtype=np.float32).T[:, :, None]
-        self._silences = np.array(silences, dtype=np.float32).reshape(-1, 4).T[:, :, None]
-        self._east, self._north = np.concatenate([self._onsets[:2], self._silences[:2]], axis=1)
-        across_km = math.hypot(*np.ptp(self._onsets[:2, :, 0], axis=1))
-        self._unshared_s = across_km / _SHARED_KM_PER_S if len(onsets) > 1 else math.inf
-        self._timed = [i for i, onset in enumerate(onsets) if onset.p_share >= onset.s_share] or [0]
-        self._sized = [i for i, x in enumerate(onsets) if not math.isnan(x.log_amplitude)]
-        self._ranged = [i for i, x in enumerate(onsets) if not math.isnan(x.log_range)]
-        self._with_azimuth = [i for i, x in enumerate(onsets) if not math.isnan(x.azimuth_rad)]
+        east_km, north_km = [x.east_km for x in onsets], [x.north_km for x in onsets]
+        across_km = math.hypot(max(east_km) - min(east_km), max(north_km) - min(north_km))
+        unshared_s = across_km / _SHARED_KM_PER_S if len(onsets) > 1 else math.inf
+        rows = (_rows(onsets, len(Onset._fields)), _rows(silences, len(Silence._fields)))
+        self._rays, self._evidence = rays, (*rows, unshared_s, one_is_deaf)
+        self._by_numpy = None if compiled.kernels else _ByNumPy(rays, *self._evidence)
 
-    def __call__(self, east_km: Singles, north_km: Singles, depth_km: Singles) -> Fit:
+    def fill(self, trials: Floats) -> None:
+        """For a column of east, north and ln depth, fills in the next five rows.
+
+        They are the origin time; the log amplitude at 1 km; ln of the chance of the silences, and
+        of all but the one that weighs most; and ln of the likelihood, which is added to the prior.
+        """
+        if self._by_numpy:
+            east_km, north_km, depth_ln = trials[:3].astype(np.float32)
+            *trials[3:7], log_likelihood = self._by_numpy(east_km, north_km, np.exp(depth_ln))
+            trials[7] += log_likelihood
+        elif compiled.kernels:
+            compiled.kernels.hypocentre_likelihood(
+                trials,
+                *self._rays.table,
+                *self._evidence,
+                *(PATH_SIGMA, S_WIDENING, S_LATE_S, DECAY, _AMPLITUDE_SIGMA_LOG10),
+                *(_STRONGEST_LOG10, _STRONGEST_SIGMA_LOG10, _B_PER_AMPLITUDE, _MOST_AMPLITUDES),
+                *(_TRIGGER_LAG_S, _TRIGGER_SPREAD_S, _BEST_DETECTION),
+                *(_AZIMUTH_CONCENTRATION, _AZIMUTH_WRONG),
+            )
+
+
+def _rows(records: Sequence[Sequence[float]], width: int) -> Floats:
+    return np.fromiter(chain.from_iterable(records), float, len(records) * width).reshape(-1, width)
+
+
+class _ByNumPy:
+    def __init__(
+        self, rays: Rays, onsets: Floats, silences: Floats, unshared_s: float, one_is_deaf: bool
+    ) -> None:
+        self._rays, self._count = rays, len(onsets)
+        self._unshared_s, self._one_is_deaf = unshared_s, one_is_deaf
+        self._onsets = onsets.astype(np.float32).T[:, :, None]
+        self._silences = silences.astype(np.float32).T[:, :, None]
+        self._east, self._north = np.concatenate([self._onsets[:2], self._silences[:2]], axis=1)
+        self._timed = np.flatnonzero(onsets[:, 4] >= onsets[:, 5]).tolist() or [0]
+        self._sized, self._ranged, self._with_azimuth = (
+            np.flatnonzero(~np.isnan(onsets[:, column])).tolist() for column in (7, 8, 10)
+        )
+
+    def __call__(
+        self, east_km: Singles, north_km: Singles, depth_km: Singles
+    ) -> tuple[Singles, ...]:
         count = self._count
         east, north = east_km - self._east, north_km - self._north
         range_km = np.sqrt(east * east + north * north)
@@ -106,7 +137,7 @@ class Likelihood:
         silence = each.sum(axis=0)
         but_one = silence - each.min(axis=0)
         total += but_one if self._one_is_deaf else silence
-        return Fit(total, origin_s, silence, but_one, strength)
+        return origin_s, strength, silence, but_one, total
 
     def _timing(self, p_s: Singles, s_s: Singles) -> tuple[Singles, Singles]:
         time_s, own_sigma_s, p_share, s_share, outlier_per_s = self._onsets[2:7]
@@ -152,7 +183,9 @@ class Likelihood:
         if not len(p_s):
             return np.zeros_like(origin_s)[None]
         time_s, log_threshold = self._silences[2:]
-        overdue = (time_s - _TRIGGER_LAG_S - origin_s - p_s) / (0.3 + PATH_SIGMA * p_s)
+        overdue = (time_s - _TRIGGER_LAG_S - origin_s - p_s) / (
+            _TRIGGER_SPREAD_S + PATH_SIGMA * p_s
+        )
         heard = (1 + np.tanh(overdue)) * (_BEST_DETECTION / 2)
         heard *= 0.5 + 0.5 * np.tanh(2.0 * (strength - DECAY * log_path - log_threshold))
         return np.asarray(np.log1p(-heard))

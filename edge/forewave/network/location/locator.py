@@ -1,7 +1,6 @@
 """The hypocentre by adaptive importance sampling (Wu et al. 2015).
 
 Every call starts from trials spread over the whole prior, so a wrong early answer is never stuck.
-The trials are a fixed Halton sequence: the same evidence always gives the same answer.
 """
 
 import math
@@ -12,43 +11,23 @@ import numpy as np
 
 from forewave.messages import Event, RateMap
 from forewave.models.region import Region
+from forewave.network.location import sampling
 from forewave.network.location.likelihood import Likelihood, Onset, Silence
-from forewave.network.location.rays import DEEPEST_KM, Singles, rays_of
+from forewave.network.location.rays import DEEPEST_KM, rays_of
+from forewave.network.location.sampling import DRAWS, FOCUSED_TRIALS, NORMALS, TABLE_ROWS, Volume
 from forewave.physics.geodesy import EARTH_RADIUS_KM, Point, point_of
 from forewave.units import NS_PER_S, Floats
 
 REACH_KM = 400.0  # limit: from the first station to the farthest source considered
 _CORE_KM = 6.0  # chosen: trials are densest within this of the first station
 _BROAD_TRIALS = 448  # limit: the time of one solution
-_FOCUSED_TRIALS = 256  # limit: the same, for each further round
 _ROUNDS = 4  # limit: the same
 _ENOUGH_TRIALS = 40.0  # chosen: the effective sample size that ends the search
-_DRAWS = 192  # limit: the sources kept to stand for a solution
 _SIGMAS_TO_90 = 2.15  # chosen: the 90% circle of a normal distribution in two dimensions
 SIGMA_KM_PER_S = 12  # chosen: a location's error over the error in time that it brings
 _MODEL_KM = 1.0  # chosen: however many picks there are, they share the velocity model's error
 _MODEL_SHARE = 0.09  # chosen: which grows with the distance to the nearest station
-
-
-def _halton(count: int) -> Floats:
-    points = np.zeros((4, count))
-    for row, base in enumerate((2, 3, 5, 7)):
-        digits, scale = np.arange(1, count + 1), 1.0
-        while digits.any():
-            scale /= base
-            digits, digit = np.divmod(digits, base)
-            points[row] += scale * digit
-    return points
-
-
-def _unit_normals(count: int) -> Floats:
-    first, second, third, fourth = _halton(count)
-    radius, turn = np.sqrt(-2 * np.log(first)), 2 * np.pi * second
-    depth = np.sqrt(-2 * np.log(third)) * np.cos(2 * np.pi * fourth)
-    return np.array([radius * np.cos(turn), radius * np.sin(turn), depth])
-
-
-_NORMALS = _unit_normals(_FOCUSED_TRIALS)
+_EQUAL_SHARES = np.full(DRAWS, 1 / DRAWS)
 
 
 class Frame:
@@ -79,6 +58,12 @@ class Frame:
         x, y, z = self._axes @ np.array([east_km, north_km, up_km])
         return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
+    def place(self, east_km: float, north_km: float) -> tuple[float, float]:
+        """The same for one point."""
+        up_km = math.sqrt(max(EARTH_RADIUS_KM**2 - east_km**2 - north_km**2, 0))
+        x, y, z = self._axes.dot((east_km, north_km, up_km)).tolist()
+        return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+
     def seconds(self, time_ns: int) -> float:
         return (time_ns - self.time_ns) / NS_PER_S
 
@@ -94,42 +79,25 @@ class Solution:
     centre_km: tuple[float, float]  # the epicentre in the frame
     silence_ln: float  # ln of the chance that the quiet stations would have stayed quiet
     silence_but_one_ln: float = 0.0  # the same, without the one that weighs most
-    draws: Singles  # equally likely east, north, depth, origin and strength, in the frame
-
-
-class _Proposal:
-    """A normal distribution over east, north and ln depth."""
-
-    def __init__(self, points: Floats, weights: Floats, widen: float) -> None:
-        self._mean = (points @ weights)[:, None]
-        spread = points - self._mean
-        covariance = (spread * weights) @ spread.T * widen**2 + np.diag([0.2, 0.2, 0.01])
-        self._root = np.linalg.cholesky(covariance)
-        self._inverse = np.linalg.inv(self._root)
-        self._peak = _FOCUSED_TRIALS / ((2 * math.pi) ** 1.5 * float(self._root.diagonal().prod()))
-
-    def draw(self) -> Floats:
-        return np.asarray(self._mean + self._root @ _NORMALS)
-
-    def density(self, points: Floats) -> Floats:
-        """Trials per unit volume."""
-        standard = self._inverse @ (points - self._mean)
-        return np.asarray(self._peak * np.exp(-0.5 * (standard * standard).sum(axis=0)))
+    draws: Floats  # equally likely east, north, depth, origin and strength, in the frame
 
 
 class Locator:
     def __init__(self, region: Region) -> None:
         self.rays = rays_of(region.velocity)
         self.rate_map: RateMap | None = None
-        # Depth is log-logistic: mostly within the region's range, but deeper is never ruled out.
-        self._depth_ln = math.log(region.depth_typical_km)
-        self._depth_scale = max(math.log(region.depth_max_km / region.depth_typical_km) / 2.6, 0.2)
-        self._shallowest_ln = math.log(max(region.depth_min_km, 0.5))
-        radial, turn, deep, _ = _halton(_BROAD_TRIALS)
-        range_km = _CORE_KM * np.expm1(radial * math.log1p(REACH_KM / _CORE_KM))
-        depth_ln = self._depth_ln + self._depth_scale * np.log(deep / (1 - deep))
-        turn = 2 * np.pi * turn
-        self._broad = np.array([range_km * np.sin(turn), range_km * np.cos(turn), depth_ln])
+        # Mostly within the region's range of depths, but deeper is never ruled out.
+        self._volume = Volume(
+            reach_km=REACH_KM,
+            core_km=_CORE_KM,
+            shallowest_ln=math.log(max(region.depth_min_km, 0.5)),
+            deepest_ln=math.log(DEEPEST_KM),
+            depth_ln=math.log(region.depth_typical_km),
+            depth_scale=max(math.log(region.depth_max_km / region.depth_typical_km) / 2.6, 0.2),
+            broad_trials=_BROAD_TRIALS,
+        )
+        broad = np.zeros((TABLE_ROWS, _BROAD_TRIALS))
+        self._broad = broad[:, : self._volume.enter(self._volume.broad(), broad)]
 
     def locate(
         self,
@@ -140,79 +108,58 @@ class Locator:
         one_is_deaf: bool = False,
     ) -> Solution:
         likelihood = Likelihood(self.rays, onsets, silences, one_is_deaf)
-        proposals, fresh = [], self._broad
+        table = np.empty((TABLE_ROWS, _BROAD_TRIALS + _ROUNDS * FOCUSED_TRIALS))
+        done, count = 0, self._broad.shape[1]
+        table[:, :count] = self._broad
+        proposals, shape = [], None
         if previous is not None and len(onsets) > 2:
-            draws = previous.draws[:3].astype(float)
-            draws[2] = np.log(draws[2])
-            proposals.append(_Proposal(draws, np.full(_DRAWS, 1 / _DRAWS), 1.2))
-            fresh = np.concatenate([fresh, proposals[0].draw()], axis=1)
-        table = np.empty((9, 0))
+            points = previous.draws[:3].copy()
+            points[2] = np.log(points[2])
+            shape = (points, _EQUAL_SHARES, 1.2)
         for rounds_left in reversed(range(_ROUNDS)):
-            table = np.concatenate([table, self._evaluate(frame, likelihood, fresh)], axis=1)
-            points, log_posterior, broad_density = table[:3], table[7], table[8]
-            density = broad_density + sum(proposal.density(points) for proposal in proposals)
-            log_weights = log_posterior - np.log(density)
-            weights = _normalised(log_weights)
-            if not rounds_left or 1 / (weights @ weights) >= _ENOUGH_TRIALS:
+            if shape:
+                proposal, fresh = sampling.propose(*shape)
+                proposals.append(proposal)
+                count += self._volume.enter(fresh, table[:, count:])
+            self._evaluate(frame, likelihood, table[:, done:count])
+            log_weights, weights = sampling.weigh(table[:, :count], proposals)
+            if not rounds_left or weights.dot(weights) * _ENOUGH_TRIALS <= 1:
                 break
-            proposals.append(_Proposal(points, _tempered(log_weights), 1.3))
-            fresh = proposals[-1].draw()
-        return self._summarise(frame, table, weights, onsets)
+            done, shape = count, (table[:3, :count], sampling.tempered(log_weights), 1.3)
+        return _solution(frame, table[:, :count], weights, onsets)
 
-    def _evaluate(self, frame: Frame, likelihood: Likelihood, points: Floats) -> Floats:
-        """Rows: trial (3), origin, strength, ln silence (2), ln posterior, broad density."""
-        range_km = np.hypot(points[0], points[1])
-        allowed = (points[2] >= self._shallowest_ln) & (points[2] <= math.log(DEEPEST_KM))
-        allowed &= range_km <= REACH_KM
-        points, range_km = points[:, allowed], range_km[allowed]
-        east_km, north_km, depth_ln = points.astype(np.float32)
-        fit = likelihood(east_km, north_km, np.exp(depth_ln))
-        depth_prior = 0.25 / np.cosh((points[2] - self._depth_ln) / (2 * self._depth_scale)) ** 2
-        depth_prior /= self._depth_scale
-        log_posterior = fit.log_likelihood + np.log(depth_prior)
-        if self.rate_map is not None and len(range_km):
-            rates = self.rate_map.at(*frame.degrees(points[0], points[1]))
-            log_posterior += np.log(np.maximum(rates, 1e-30))
-        ring_km2 = 2 * np.pi * np.maximum(range_km, 0.01) * (range_km + _CORE_KM)
-        broad = _BROAD_TRIALS * depth_prior / (ring_km2 * math.log1p(REACH_KM / _CORE_KM))
-        silences = (fit.silence_ln, fit.silence_but_one_ln)
-        return np.vstack([points, fit.origin_s, fit.strength, *silences, log_posterior, broad])
+    def _evaluate(self, frame: Frame, likelihood: Likelihood, trials: Floats) -> None:
+        likelihood.fill(trials)
+        if self.rate_map is not None and len(self.rate_map.keys) and trials.size:
+            rates = self.rate_map.at(*frame.degrees(trials[0], trials[1]))
+            trials[7] += np.log(np.maximum(rates, 1e-30))
 
-    def _summarise(
-        self, frame: Frame, table: Floats, weights: Floats, onsets: Sequence[Onset]
-    ) -> Solution:
-        kept = np.searchsorted(np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
-        draws = table[:5, kept]
-        draws[2] = np.exp(draws[2])
-        centre = _geometric_median(draws[:2])
-        off_km = np.hypot(draws[0] - centre[0], draws[1] - centre[1])
-        order = np.argsort(off_km)
-        # Depth and origin trade off against distance, so take them from the draws near the centre.
-        central = np.sort(draws[2:, order[: _DRAWS // 3]], axis=1)
-        depth_km, origin_s, strength = central[:, _DRAWS // 6].tolist()
-        east_km, north_km = centre.tolist()
-        nearest_km = min(math.hypot(x.east_km - east_km, x.north_km - north_km) for x in onsets)
-        model_km = _MODEL_KM + _MODEL_SHARE * nearest_km
-        latitude, longitude = frame.degrees(centre[:1], centre[1:])
-        return Solution(
-            latitude=float(latitude[0]),
-            longitude=float(longitude[0]),
-            depth_km=depth_km,
-            origin_ns=frame.time_ns + round(origin_s * 1000) * 1_000_000,
-            sigma_km=math.hypot(float(off_km[order[_DRAWS * 9 // 10]]) / _SIGMAS_TO_90, model_km),
-            strength=strength,
-            centre_km=(east_km, north_km),
-            silence_ln=float(table[5] @ weights),
-            silence_but_one_ln=float(table[6] @ weights),
-            draws=draws.astype(np.float32),
-        )
+
+def _solution(frame: Frame, table: Floats, weights: Floats, onsets: Sequence[Onset]) -> Solution:
+    draws, at = sampling.summarise(table, weights)
+    nearest_km = min(math.hypot(x.east_km - at.east_km, x.north_km - at.north_km) for x in onsets)
+    model_km = _MODEL_KM + _MODEL_SHARE * nearest_km
+    latitude, longitude = frame.place(at.east_km, at.north_km)
+    silence_ln, silence_but_one_ln = table[5:7].dot(weights).tolist()
+    return Solution(
+        latitude=latitude,
+        longitude=longitude,
+        depth_km=at.depth_km,
+        origin_ns=frame.time_ns + round(at.origin_s * 1000) * 1_000_000,
+        sigma_km=math.hypot(at.radius_90_km / _SIGMAS_TO_90, model_km),
+        strength=at.strength,
+        centre_km=(at.east_km, at.north_km),
+        silence_ln=silence_ln,
+        silence_but_one_ln=silence_but_one_ln,
+        draws=draws,
+    )
 
 
 def stated_solution(event: Event) -> Solution:
     """A solution that is known only from its summary, in a frame centred on it."""
     sigma_km, strength = event.location_sigma_km, min(0.9 * event.magnitude - 2.5, 1.7)
-    draws = np.empty((5, _DRAWS), dtype=np.float32)
-    draws[[0, 1, 3]] = _NORMALS[:, :_DRAWS] * [
+    draws = np.empty((5, DRAWS))
+    draws[[0, 1, 3]] = NORMALS[:, :DRAWS] * [
         [sigma_km],
         [sigma_km],
         [0.2 + sigma_km / SIGMA_KM_PER_S],
@@ -229,23 +176,3 @@ def stated_solution(event: Event) -> Solution:
         silence_ln=0.0,
         draws=draws,
     )
-
-
-def _normalised(log_weights: Floats) -> Floats:
-    weights = np.exp(log_weights - log_weights.max())
-    return np.asarray(weights / weights.sum())
-
-
-def _tempered(log_weights: Floats) -> Floats:
-    """Flattens the weights until enough trials count to shape the next proposal."""
-    top = np.partition(log_weights, -12)[-12:]
-    return _normalised(log_weights * min(1.0, 3.5 / max(float(top.max() - top[0]), 1e-9)))
-
-
-def _geometric_median(points_km: Floats) -> Floats:
-    """The place with the least mean error: unlike the mean, a long tail does not drag it."""
-    centre = points_km.mean(axis=1)
-    for _ in range(5):
-        weights = 1 / (np.hypot(*(points_km - centre[:, None])) + 0.5)
-        centre = points_km @ weights / weights.sum()
-    return np.asarray(centre)

@@ -26,8 +26,9 @@ class Rays:
         paths_km = np.hypot.outer(depths_km, ranges_km)
         p_s = np.array([velocity.p_time_s(ranges_km, depth) for depth in depths_km])
         s_s = np.array([velocity.s_time_s(ranges_km, depth) for depth in depths_km])
-        self._p = (p_s / paths_km).astype(np.float32).ravel()
-        self._s = (s_s / paths_km).astype(np.float32).ravel()
+        slownesses = np.stack([p_s / paths_km, s_s / paths_km]).astype(np.float32).tobytes()
+        self._p, self._s = np.frombuffer(slownesses, np.float32).reshape(2, -1)
+        self.table = (slownesses, _COLUMNS, _DEPTH_STEPS, _RANGE_STEPS)  # as a kernel takes it
 
     def many(self, range_km: Singles, depth_km: Singles) -> tuple[Singles, Singles, Singles]:
         """Path length, and P and S time, for ranges [station, sample] and depths [sample]."""
