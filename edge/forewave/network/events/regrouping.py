@@ -45,7 +45,8 @@ class Regrouping:
         """Located events that hold this trigger. Each is made of copies of the triggers given."""
         if not self._is_loose(trigger) or not self._note(trigger, now):
             return
-        group = self._group(trigger, now)
+        self._forget_before(now.wall_ns - _KEPT_NS)
+        group = self._group(trigger)
         least = self._context.settings.min_stations
         if trigger not in group or len(group) < least:
             return
@@ -69,9 +70,6 @@ class Regrouping:
 
     def _note(self, trigger: Trigger, now: Now) -> bool:
         """Whether it is worth another look."""
-        for older in self._loose.values():
-            for each in [t for t in older if now.wall_ns - t.onset_ns >= _KEPT_NS]:
-                del older[each]
         kept = self._loose[trigger.station] = self._loose.pop(trigger.station, {})
         looks = kept[trigger] = kept.get(trigger, 0) + 1
         if len(kept) > _KEPT_A_STATION:
@@ -85,13 +83,21 @@ class Regrouping:
         self._next_look_ns = now.steady_ns + _FURTHER_LOOK_NS
         return True
 
-    def _group(self, trigger: Trigger, now: Now) -> dict[Trigger, float]:
+    def _forget_before(self, time_ns: int) -> None:
+        loose = self._loose
+        for old in [t for kept in loose.values() for t in kept if t.onset_ns <= time_ns]:
+            del loose[old.station][old]
+            if not loose[old.station]:
+                del loose[old.station]
+
+    def _group(self, trigger: Trigger) -> dict[Trigger, float]:
         """The sharpest onset at each station nearby, with the rate at which alerts explain it."""
         group: dict[Trigger, float] = {}
         here = trigger.station.point
         for station in sorted(self._loose, key=lambda each: math.dist(each.point, here)):
-            recent = (t for t in self._loose[station] if now.wall_ns - t.onset_ns < _KEPT_NS)
-            fitting = [t for t in recent if _one_wave(t, trigger) and self._is_loose(t)]
+            fitting = [
+                t for t in self._loose[station] if _one_wave(t, trigger) and self._is_loose(t)
+            ]
             for each in sorted(fitting, key=lambda t: -t.rise):
                 if (overlap_per_s := self._overlap_per_s(each)) < _MOST_OVERLAP_PER_S:
                     group[each] = overlap_per_s
