@@ -14,6 +14,7 @@ _STA_UNSYNC = 0x40
 _MAX_ERROR_US = 1_000_000  # the kernel itself calls a clock synchronised up to 16 s
 _TIMEX = struct.Struct("illlli")  # modes, offset, freq, maxerror, esterror, status
 _M_ARENA_MAX = -8
+_MADV_DONTNEED = 4
 _LIBC = ctypes.CDLL(None)
 
 
@@ -43,6 +44,21 @@ def use_one_heap() -> None:
 def return_free_memory() -> None:
     with contextlib.suppress(AttributeError):
         _LIBC.malloc_trim(0)
+
+
+def unmap_code(libraries: tuple[str, ...]) -> None:
+    """Lets go of the code of each library that has one of these in its file's name.
+
+    The pages stay in the system's cache while there is room, and each comes back when it is used.
+    """
+    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+        for line in maps:
+            span, access, offset, *_, path = line.split(maxsplit=5)
+            # The loader's tables, at the file's start, go too. It has written to some of the rest.
+            unchanged = access == "r-xp" or (access == "r--p" and not int(offset, 16))
+            if unchanged and any(it in os.path.basename(path) for it in libraries):
+                start, end = (int(each, 16) for each in span.split("-"))
+                _LIBC.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), _MADV_DONTNEED)
 
 
 class Systemd:

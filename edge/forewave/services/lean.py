@@ -10,6 +10,7 @@ from typing import Any
 
 _SHORT_CHARACTERS = 120  # dropping less is not worth the time
 _SELDOM_USED = ("urllib.request", "uuid")  # by paho
+_ONLY_DOCUMENTATION = ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars")
 
 
 class _Dropped(str):
@@ -29,6 +30,7 @@ def load_numpy() -> None:
     """
     if "numpy" in sys.modules:
         return
+    sys.modules.update({name: ModuleType(name) for name in _ONLY_DOCUMENTATION})
     import_module("numpy")
     for owner in _documented():
         text = owner.__doc__

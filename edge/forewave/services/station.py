@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from forewave.config.actuators import HttpSettings
 from forewave.config.schema import StationConfig, StationEntry
 from forewave.errors import InputError
 from forewave.messages import Message, Packet, Poll, Prior
@@ -27,6 +28,7 @@ from forewave.units import NS_PER_S
 KEEPALIVE_S = 60
 OPEN_WAIT_S = 2.0
 TRIM_EVERY_S = (30.0, 300.0)  # while the ground is quiet, and while it is not
+_ONLY_TO_START = ("libcrypto.so", "libssl.so", "__mypyc.", "unicodedata.")  # the third is tomli's
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +54,7 @@ class _Sink:
 
 class StationService(ProtectedService[StationNode]):
     config: StationConfig
+    _logins: int | None = None
 
     def start(self) -> None:
         config, model = self.config, load_model(self.config.model)
@@ -98,6 +101,8 @@ class StationService(ProtectedService[StationNode]):
         if time.monotonic() - self._trimmed_s > TRIM_EVERY_S[0 if quiet else 1]:
             self._trimmed_s = time.monotonic()
             host.return_free_memory()
+            if quiet:
+                self._unmap_after_login()
 
     def publishes(self, runner: Runner, message: Message) -> bool:
         return not self.runners[runner.name].node.holds_back(message)
@@ -110,6 +115,15 @@ class StationService(ProtectedService[StationNode]):
         return [
             runner for runner in self.runners.values() if runner.bank and runner.name != speaker
         ]
+
+    def _unmap_after_login(self) -> None:
+        """A handshake uses most of OpenSSL. The next `alive` brings back what a message needs."""
+        logins = self.bus.connections if self.bus else 0
+        devices = [it for entry in self.config.stations for r in entry.rules for it in r.actuators]
+        # Such an actuator's alarm may begin with a handshake.
+        if logins != self._logins and not any(isinstance(it, HttpSettings) for it in devices):
+            self._logins = logins
+            host.unmap_code(_ONLY_TO_START)
 
     def _start_sensors(self) -> None:
         """All at once: each may wait for a server that does not answer."""
