@@ -30,7 +30,7 @@ from forewave.formats.tables import layout as table_layout
 from forewave.formats.tables import text as table_text
 from forewave.formats.waveforms.positions import parse_position
 from forewave.formats.waveforms.text_lines import MAX_LINE_BYTES
-from forewave.links.bus import Inlet
+from forewave.links.inlet import Inlet
 from forewave.messages import Alive, Now, Observation, Shaking, Status
 from forewave.messages.codec import MAX_NESTING
 from forewave.messages.wire import MAX_PAYLOAD_BYTES, decode, encode, topic_of

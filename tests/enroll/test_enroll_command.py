@@ -17,7 +17,7 @@ from forewave.enroll.authority import Authority, new_key, pem
 from forewave.enroll.folder import NetworkFolder
 from forewave.enroll.identity import Grants
 from forewave.links.certificates import expiries_s
-from forewave.links.mqtt import try_login
+from forewave.links.login import try_login
 
 NETWORK = Path("network")
 

@@ -17,7 +17,8 @@ from forewave.enroll.identity import Grants
 from forewave.enroll.register import Broker
 from forewave.errors import InputError
 from forewave.links import signatures
-from forewave.links.bus import Bus, Inlet
+from forewave.links.bus import Bus
+from forewave.links.inlet import Inlet
 from forewave.links.signatures import Signer, Verifier
 from forewave.messages import Heartbeat, Prior, SiteStatus, Status
 from forewave.messages.wire import decode, encode, speaker_of, topic_of

@@ -13,7 +13,9 @@ from forewave.config.mqtt import MqttSettings
 from forewave.enroll.folder import NetworkFolder
 from forewave.errors import InputError
 from forewave.links.bus import Bus
-from forewave.links.mqtt import RETRY_S, MqttLink, try_login
+from forewave.links.login import try_login
+from forewave.links.mqtt import MqttLink
+from forewave.links.retries import RETRY_S
 from forewave.messages import Channel
 from forewave.messages.wire import decode, encode, topic_of
 from forewave.network.engine import Network

@@ -8,7 +8,8 @@ import contextlib
 import pytest
 
 from forewave.config.mqtt import MqttSettings
-from forewave.links.bus import STATION_RATE_LIMIT, Bus
+from forewave.links.bus import Bus
+from forewave.links.inlet import STATION_RATE_LIMIT
 from forewave.messages import Now, Status
 from forewave.messages.wire import MAX_PAYLOAD_BYTES, encode, topic_root
 from forewave.network.engine import Network

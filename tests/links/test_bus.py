@@ -17,10 +17,11 @@ import pytest
 
 from forewave.config.mqtt import MqttSettings
 from forewave.errors import InputError
-from forewave.links import bus as bus_module
+from forewave.links import inlet as inlet_module
 from forewave.links import mqtt
 from forewave.links.broker import EmbeddedBroker
-from forewave.links.bus import Bus, Copies
+from forewave.links.bus import Bus
+from forewave.links.inlet import Copies
 from forewave.links.mqtt import MqttLink
 from forewave.links.outbox import Lane
 from forewave.messages import Heartbeat
@@ -216,13 +217,13 @@ def test_a_retained_alert_is_refused(broker, join):
 
 def test_one_stations_flood_is_dropped_and_spares_the_others(monkeypatch, caplog):
     heard, clock_s = [], [0.0]
-    monkeypatch.setattr(bus_module, "time", type("Clock", (), {"monotonic": lambda: clock_s[0]}))
-    inlet = bus_module.Inlet(ROOT, heard.append)
+    monkeypatch.setattr(inlet_module, "time", type("Clock", (), {"monotonic": lambda: clock_s[0]}))
+    inlet = inlet_module.Inlet(ROOT, heard.append)
     for _ in range(5000):
         inlet(ROOT + "station/XX/LOUD/pick", encode(PICK), False)
     inlet(ROOT + topic_of(PICK), encode(PICK), False)
-    assert (len(heard), heard[-1]) == (bus_module.STATION_RATE_LIMIT + 1, PICK)
-    assert inlet.refused == {"flood": 5000 - bus_module.STATION_RATE_LIMIT}
+    assert (len(heard), heard[-1]) == (inlet_module.STATION_RATE_LIMIT + 1, PICK)
+    assert inlet.refused == {"flood": 5000 - inlet_module.STATION_RATE_LIMIT}
     assert len(caplog.records) <= 20
     clock_s[0] = 1.0
     inlet(ROOT + "station/XX/LOUD/pick", encode(PICK), False)

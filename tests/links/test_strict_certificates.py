@@ -22,7 +22,7 @@ from forewave.errors import InputError
 from forewave.feeds.catalog import CatalogFeed
 from forewave.feeds.polling import PollingConnection
 from forewave.lab.fetch.fdsn import DataCentre
-from forewave.links.mqtt import try_login
+from forewave.links.login import try_login
 from forewave.links.web_tls import ServerCertificate
 from forewave.messages import Now
 from forewave.outputs.notify.delivery import deliver

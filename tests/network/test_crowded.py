@@ -3,6 +3,7 @@
 from operator import attrgetter
 
 from forewave.lab.simulate import station_grid
+from forewave.network.engine import Network
 from forewave.network.events import tracker
 from tests.support.network import TIDY, messages_of, picks_of, quake_at, run, versions
 
@@ -30,3 +31,19 @@ def test_lone_candidates_that_wait_their_turn_delay_no_alert_and_still_end(monke
     assert crowded_events != events
     assert crowded_alert.issued_ns == alert.issued_ns
     assert crowded_states == states == {"cancelled"}
+
+
+def test_an_overloaded_network_sheds_noise_and_alerts_as_soon():
+    stations = station_grid(60, 15.0)
+    messages = messages_of(stations, quake_at(3, 4, 3, 5.0), errors=TIDY, duration_s=9)
+    for station in stations[50:]:
+        messages += picks_of(station, 1.0, believed=False)
+    at_ease, overloaded = Network(), Network()
+    overloaded.overloaded = True
+    alerts = [
+        next(event for event in versions(run(messages, 9, network)) if event.alert)
+        for network in (at_ease, overloaded)
+    ]
+    assert alerts[0].issued_ns == alerts[1].issued_ns
+    assert at_ease.shed == 0
+    assert overloaded.shed >= 40

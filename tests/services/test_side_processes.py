@@ -4,13 +4,15 @@ import gc
 import socket
 import weakref
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from forewave.config.load import load_aggregator
-from forewave.messages import Alive, Association, Heartbeat, Now, Status
-from forewave.services import console_keeper, heap, side_process
+from forewave.messages import Alive, AliveBatch, Association, Heartbeat, Now, Status
+from forewave.services import console_keeper, heap, load, side_process
 from forewave.services.console_keeper import Condition, ConsoleKeeper, Question
 from forewave.services.side_process import Line, SideProcess
 from tests.support.broker import wait_for
@@ -115,3 +117,20 @@ def test_a_cycle_that_dies_late_is_freed_but_not_during_an_alert(monkeypatch):
         assert not watched()
     finally:
         gc.unfreeze()
+
+
+def test_a_batch_counts_as_its_stations_against_the_consoles_limit(keeper):
+    batch = AliveBatch(dict.fromkeys(map(str, range(console_keeper._LIMITS[AliveBatch] // 2)), 1))
+    for _ in range(2):
+        for _ in range(5):
+            keeper.offer(batch, NOW)
+        assert sent(keeper) == [batch, batch]
+
+
+def test_an_aggregator_sheds_while_its_input_is_backed_up_and_says_so_if_that_lasts(monkeypatch):
+    monkeypatch.setattr(load, "time", clock := SimpleNamespace())
+    gauge, seen = load.Load(lambda: backed_up_s), []
+    for time_s, backed_up_s in ((1, 0.01), (2, 0.2), (2.1, 0), (3, 0), (9, 6), (60, 0)):  # noqa: B007
+        clock.monotonic = partial(float, time_s)
+        seen.append((gauge.is_too_much(), len(gauge.faults())))
+    assert seen == [(False, 0), (True, 0), (True, 0), (False, 0), (True, 1), (False, 0)]

@@ -1,8 +1,8 @@
 """Thousands of stations in one thread, each with a TLS connection and a certificate of its own.
 
 Each connects, gives up and tries again by the product's own times, leaves a will, subscribes,
-announces itself, says `alive` and answers polls as a station does. None checks the broker's
-certificate, which spares this process some time and the broker none.
+announces itself, says `alive` and answers polls as a station does. They speak TLS through
+`raw_tls.py`, which spares this process more than half of its time and the broker none.
 """
 
 import heapq
@@ -15,12 +15,16 @@ import time
 from collections import Counter
 from dataclasses import replace
 
+import msgpack
+
 from forewave.links import mqtt
 from forewave.links.mqtt_client import CONNECT_TIMEOUT_S, HANDSHAKE_S, stop_probing, tune
+from forewave.links.retries import Turn, retry_wait_s
 from forewave.messages import wire
 from forewave.services.station import KEEPALIVE_S
 from forewave.units import NS_PER_S
 from tools.bench import raw_mqtt
+from tools.bench.raw_tls import Hello, RawTls
 from tools.bench.script import ALIVE_NS, AliveFrames
 
 _LEAVES = ("prior", "poll", "command")
@@ -29,16 +33,16 @@ _TIMERS_A_TURN = 50  # then the sockets have theirs, as they would on computers 
 
 
 class Connections:
-    def __init__(self, address, root, statuses, contexts):
-        self.address, self.root = address, root
+    def __init__(self, address, root, statuses, logins):
+        self.address, self.root, self.hello = address, root, Hello()
         self.poller, self.by_number = select.epoll(), {}
         self.alive = AliveFrames(root, [status.station for status in statuses])
         self.connected = 0
         self.failures = Counter()
         self._timers, self._serials = [], itertools.count()
         self.stations = {
-            status.station: Station(self, status, context)
-            for status, context in zip(statuses, contexts, strict=True)
+            status.station: Station(self, status, login)
+            for status, login in zip(statuses, logins, strict=True)
         }
         for place, station in enumerate(self.stations.values()):
             self.after(ALIVE_NS / NS_PER_S * place / len(statuses), station.say_alive)
@@ -66,8 +70,9 @@ class Connections:
 
 
 class Station:
-    def __init__(self, all_of_them, status, context):
-        self._all, self._status, self._context = all_of_them, status, context
+    def __init__(self, all_of_them, status, login):
+        self._all, self._status, self._login = all_of_them, status, login
+        self.turn = Turn()
         self._device = all_of_them.root + wire.device_topic("station", status.station)
         self._began_s = time.monotonic()
         self.socket = self._frames = None
@@ -104,6 +109,11 @@ class Station:
         self._held = self._all.alive.frame(self._status.station, time.time_ns())
         self.send(self._held)
 
+    def ask_for_a_prior(self):
+        """As if it had restarted. A real one gets the next unasked, within ten minutes."""
+        self._began_s = time.monotonic()
+        self.send(raw_mqtt.publish_frame(*self._status_message()))
+
     def _say_polled_alive(self):
         self.send(self._all.alive.frame(self._status.station, time.time_ns()))
         if time.monotonic() + _POLLED_ALIVE_S < self._polled_until_s:
@@ -122,16 +132,15 @@ class Station:
 
     def _opened(self):
         if error := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise ConnectionRefusedError(error, os.strerror(error))
+            raise OSError(error, os.strerror(error))
         try:
             self.socket.getpeername()
         except OSError:
             return
         tune(self.socket, listens=False)
         self._all.poller.modify(self.socket, select.EPOLLIN)
-        self.socket = self._context.wrap_socket(self.socket, do_handshake_on_connect=False)
+        self.socket = RawTls(self.socket, self._all.hello, self._login)
         self._await(self._in_handshake, HANDSHAKE_S)
-        self._in_handshake()
 
     def _in_handshake(self):
         self.socket.do_handshake()
@@ -159,6 +168,8 @@ class Station:
                 self.send(self._held + raw_mqtt.publish_frame(*self._status_message()))
 
     def _hear(self, topic, payload):
+        if topic.endswith("/prior"):
+            self.turn.stations = msgpack.unpackb(payload).get("stations", 0)
         if not topic.endswith("/poll"):
             return
         poll = wire.decode(topic, payload)
@@ -185,4 +196,5 @@ class Station:
         self._unanswered *= reason != "timed out in_session"
         self._await(None)
         self.socket.close()
-        self._all.after(mqtt.retry_wait_s(refused), self.connect)
+        wait_s = self.turn.wait_s() if reason == "refused" else retry_wait_s(refused)
+        self._all.after(wait_s, self.connect)

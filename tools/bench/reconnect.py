@@ -8,7 +8,6 @@ the aggregator's memory of them from before has run out, and an M7 must then set
 """
 
 import gc
-import ssl
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from datetime import datetime
 
 from forewave.enroll import authority
 from forewave.enroll.identity import Grants, Identity
+from forewave.forecast.recipients import MANY_STATIONS
 from forewave.lab.simulate import SimulatedEvent, station_grid
 from forewave.units import NS_PER_S
 from tests.support.enrolled import ROOT, EnrolledBroker
@@ -23,14 +23,12 @@ from tests.support.services import site_file
 from tools.bench.connections import Connections
 from tools.bench.network import SPACING_KM
 from tools.bench.raw_mqtt import publish_frame
+from tools.bench.raw_tls import Login
 from tools.bench.rig import HOST, Device, Rig, allow_files, cpu_s, find_program, memory_mib
 from tools.bench.script import payload_of, script
 
 QUAKE, REACHED, QUAKE_S = SimulatedEvent(0.5, 35.72, -117.47, 7.0), 100, 8
-# Named, so that the figure does not depend on this host's OpenSSL settings. It costs about as much
-# as X25519, which is OpenSSL's default; where a host prefers P-384, a handshake costs double.
-KEY_EXCHANGE = "prime256v1"
-JOINING = 50  # at a time, before the restart
+JOINING, SETTLING = 50, 1000  # at a time, before the restart
 REMEMBERED_S = 13  # a station counts for 12 s after it was last heard
 PATIENCE_S, ASK_EVERY_S = 120, 0.25
 
@@ -41,7 +39,7 @@ def run(stations: int = 10_000) -> dict:
     statuses, lines = script(grid, REACHED, [QUAKE], QUAKE_S)
     with Rig() as rig:
         broker = EnrolledBroker(find_program("mosquitto"), rig.folder)
-        contexts = _enroll(broker, [status.station for status in statuses])
+        logins = _enroll(broker, [status.station for status in statuses])
         links = broker.issue("aggregator", "main"), broker.issue("site", "plant")
         rig.callback(broker.stop)
         _start(broker)
@@ -49,7 +47,7 @@ def run(stations: int = 10_000) -> dict:
         rule = {"name": "siren", "warn_at": "0.05 g", "actuator": device.actuator}
         site = rig.programs.start("site", site_file(mqtt=links[1], rule=[rule]))
         site.wait("ready")
-        crowd = Connections((HOST, broker.port), ROOT, statuses, contexts)
+        crowd = Connections((HOST, broker.port), ROOT, statuses, logins)
         rig.callback(crowd.close)
         gc.freeze()
         watch = _Watch(crowd, aggregator, site)
@@ -58,6 +56,7 @@ def run(stations: int = 10_000) -> dict:
             station.connect()
             _run_until(crowd, lambda: started - crowd.connected < JOINING, "a station's joining")  # noqa: B023
         _run_until(crowd, lambda: watch.whole_s, "the first protection")
+        _settle(crowd)
         crowd.failures.clear()
 
         spent_s = cpu_s(aggregator.process), time.process_time()
@@ -98,24 +97,30 @@ def run(stations: int = 10_000) -> dict:
 
 
 def _enroll(broker, names):
-    """As `forewave enroll issue`, without syncing four files for each. Gives their TLS contexts."""
-    contexts = []
+    """As `forewave enroll issue`, without syncing four files for each. Gives their logins."""
+    logins = []
     with broker.changing() as network:
-        path = network.path.with_name("station.pem")
-        issuer = authority.pem(network.authority.certificate)  # a station sends that too
+        issuer = network.authority.certificate  # a station sends that too
         for name in names:
             key, login = authority.new_key(), f"station-{name}"
             certificate = network.authority.certify_client(login, key.public_key(), 365)
-            path.write_bytes(authority.pem(certificate) + issuer + authority.key_pem(key))
-            contexts.append(context := ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
-            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-            context.set_ecdh_curve(KEY_EXCHANGE)
-            context.load_cert_chain(path)
-            path.unlink()
+            logins.append(Login(key, [certificate, issuer]))
             identity = Identity(role="station", name=name, login=login, grants=Grants())
             network.register.identities.append(identity)
         network.set_broker(network.register.broker)
-    return contexts
+    return logins
+
+
+def _settle(crowd):
+    """Each gets a prior that was made once all had joined, as in a network that has run."""
+    stations = list(crowd.stations.values())
+    if len(stations) >= MANY_STATIONS:
+        for start in range(0, len(stations), SETTLING):
+            some = stations[start : start + SETTLING]
+            for station in some:
+                station.ask_for_a_prior()
+            told = lambda: all(each.turn.stations == len(stations) for each in some)  # noqa: B023, E731
+            _run_until(crowd, told, "the priors")
 
 
 def _run_until(crowd, condition, what):

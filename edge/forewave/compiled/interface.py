@@ -1,7 +1,7 @@
 """The kernels' signatures, for the type checker. Arrays are float64, and `out` is filled in."""
 
 from array import array
-from typing import Protocol
+from typing import Any, Protocol
 
 from forewave.units import Floats
 
@@ -111,6 +111,11 @@ class Kernels(Protocol):
         origin: int,
         /,
     ) -> list[tuple[int, int, bool]]: ...
+
+    # codec.c
+    def store_plain(
+        self, message: object, mapping: object, fields: object, unset: object, /
+    ) -> list[tuple[Any, ...]]: ...
 
     # lookout.c
     def stays_quiet(

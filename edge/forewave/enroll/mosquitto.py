@@ -56,7 +56,7 @@ def acl(register: Register) -> str:
     if len(entries) > _MANY_USERS:
         # For each line Mosquitto walks its list of users. Named first, with one right each, they
         # lie close together in its memory, and it starts in half the time.
-        entries = [entry[1:3] for entry in entries] + entries
+        entries = [each[1:3] for each in entries] + [each[:2] + each[3:] for each in entries]
     return "\n".join([_HEADING, *(line for entry in entries for line in entry)]) + "\n"
 
 

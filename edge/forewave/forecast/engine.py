@@ -147,4 +147,4 @@ class Forecast:
     def _send(self, recipient: Recipient, table: RateTable, now: Now) -> Prior:
         station = recipient.status.station
         recipient.sent, recipient.sent_onsets = table, self._onsets.get(station, ())
-        return table.message(station, now.wall_ns, recipient.sent_onsets)
+        return table.message(station, now.wall_ns, recipient.sent_onsets, self._recipients.crowd)

@@ -11,6 +11,7 @@ from forewave.units import NS_PER_DAY, NS_PER_S
 
 MAX_STATIONS = 50_000  # limit: memory
 
+MANY_STATIONS = 500  # chosen: a broker greets fewer within a second or two
 _FORGOTTEN_NS = NS_PER_DAY  # chosen: a working station sends its status far more often
 _MOVED_DEG = 0.01  # chosen: about 1 km; a shorter move changes no rate
 
@@ -28,6 +29,7 @@ class Recipients:
     def __init__(self) -> None:
         self._known: dict[str, Recipient] = {}
         self.waiting: dict[str, Recipient] = {}  # for a first table
+        self.crowd = 0  # the most that there have been, if that is many
 
     def hear(self, status: Status, steady_ns: int) -> None:
         known = self._known.get(status.station)
@@ -39,6 +41,8 @@ class Recipients:
         elif known or len(self._known) < MAX_STATIONS:
             fresh = Recipient(status, steady_ns, _place(status))
             self._known[status.station] = self.waiting[status.station] = fresh
+            if len(self._known) >= MANY_STATIONS:
+                self.crowd = max(self.crowd, len(self._known))
 
     def take_waiting(self, most: int) -> list[Recipient]:
         return [self.waiting.pop(station) for station in list(islice(self.waiting, most))]

@@ -27,7 +27,9 @@ class RateTable:
     background_per_day: Floats  # [amplitude]
     busiest_cell_per_day: Floats  # [offset]
 
-    def message(self, station: str, issued_ns: int, onsets_ns: tuple[int, ...]) -> Prior:
+    def message(
+        self, station: str, issued_ns: int, onsets_ns: tuple[int, ...], stations: int
+    ) -> Prior:
         *rows, background = _rounded(np.vstack([self.rates_per_day, self.background_per_day]))
         simple = -np.expm1(-self.busiest_cell_per_day * _SIMPLE_SPAN_DAYS)
         return Prior(
@@ -40,6 +42,7 @@ class RateTable:
             background_per_day=tuple(background),
             simple=tuple(simple.round(5).tolist()),
             matched_onsets_ns=onsets_ns,
+            stations=stations,
         )
 
 

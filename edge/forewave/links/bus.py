@@ -1,15 +1,12 @@
-"""Forewave's messages over one or more brokers: encoding, priorities, and what is turned away."""
+"""Forewave's messages over one or more brokers: encoding and priorities."""
 
-import logging
 import threading
-import time
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from forewave.config.mqtt import MqttSettings
-from forewave.errors import MessageError, UntrustedError
+from forewave.links.inlet import Copies, Inlet
 from forewave.links.mqtt import MqttLink
 from forewave.links.outbox import Lane
 from forewave.messages import (
@@ -24,20 +21,13 @@ from forewave.messages import (
     Status,
 )
 from forewave.messages.lines import to_line
-from forewave.messages.wire import decode, encode, topic_of, topic_root
+from forewave.messages.wire import encode, topic_of, topic_root
 from forewave.timing.freshness import MAX_AGE_NS
 
 if TYPE_CHECKING:  # it needs the `sign` extra
     from forewave.links.signatures import Signer, Verifier
 
-# Good messages a second on one topic. An event may get a version for each pick of a large network.
-STATION_RATE_LIMIT = 200
-RATE_LIMIT = 2000
 _RECEIPT_S = 1.5
-_LOGGED_A_MINUTE = 20
-_COPIES_WITHIN_S = 1.0
-_DISTRUST_SHOWN_S = 45.0
-_ASKED_AGAIN = ("/command", "/reply")  # repeated on purpose, until an answer gets through
 
 # For these kinds only the newest on a topic is worth sending. Any other is urgent, and is kept.
 _LANE_OF_NEWEST: dict[type, Lane] = {
@@ -47,93 +37,6 @@ _LANE_OF_NEWEST: dict[type, Lane] = {
     SiteStatus: Lane.ROUTINE,
     Prior: Lane.BULK,
 }
-
-log = logging.getLogger(__name__)
-
-
-class Copies:
-    """Knows a payload again. Two links at each end of a cluster bring every message four times."""
-
-    def __init__(self) -> None:
-        self._newer: set[int] = set()
-        self._older: set[int] = set()
-        self._until_s = 0.0
-
-    def is_copy(self, topic: str, payload: bytes, now_s: float) -> bool:
-        # No lock: at worst a race lets a copy through, and every receiver tolerates that.
-        if now_s >= self._until_s:
-            recent = now_s < self._until_s + _COPIES_WITHIN_S
-            self._older, self._newer = self._newer if recent else set(), set()
-            self._until_s = now_s + _COPIES_WITHIN_S
-        if (key := hash((topic, payload))) in self._newer or key in self._older:
-            return not topic.endswith(_ASKED_AGAIN)
-        self._newer.add(key)
-        return False
-
-
-class Inlet:
-    """Turns one broker's payloads into messages, and counts those that it turns away."""
-
-    def __init__(
-        self,
-        root: str,
-        deliver: Callable[[Message], None],
-        copies: Copies | None = None,
-        verifier: "Verifier | None" = None,
-    ) -> None:
-        self.received = 0
-        self.refused: Counter[str] = Counter()
-        self._root, self._deliver, self._verifier = root, deliver, verifier
-        # What a false broker sent first must not pass for the original of a true one's message.
-        self._copies = None if verifier else copies
-        self._distrust: tuple[float, str] = (0.0, "")
-        self._recent: dict[str, int] = {}
-        self._recent_until_s = self._quiet_until_s = 0.0
-        self._logged = 0
-
-    def __call__(self, topic: str, payload: bytes, retained: bool) -> None:
-        topic = topic.removeprefix(self._root)
-        if (now_s := time.monotonic()) >= self._recent_until_s:
-            self._recent, self._recent_until_s = {}, now_s + 1
-        count = self._recent.get(topic, 0)
-        if retained:
-            self._refuse("retained", topic, "the broker kept it from earlier, so it is old news")
-        elif count >= (STATION_RATE_LIMIT if topic.startswith("station/") else RATE_LIMIT):
-            self._refuse("flood", topic, f"more than {count} messages a second")
-        elif self._copies and self._copies.is_copy(topic, payload, now_s):
-            self.received += 1
-        else:
-            try:
-                message = decode(topic, payload)
-                verifier = self._verifier
-                if verifier and not verifier.admits(self._root + topic, payload, message):
-                    return
-            except UntrustedError as error:
-                # The age in its text would change the status every second.
-                if now_s >= self._distrust[0] - _DISTRUST_SHOWN_S / 3:
-                    self._distrust = (now_s + _DISTRUST_SHOWN_S, str(error))
-                self._refuse(error.kind, topic, str(error))
-                return
-            except MessageError as error:
-                self._refuse("malformed", topic, str(error))
-                return
-            self._recent[topic] = count + 1
-            self.received += 1
-            self._deliver(message)
-
-    @property
-    def distrust(self) -> str | None:
-        """Why a message was lately refused for its signature."""
-        until_s, reason = self._distrust
-        return reason if time.monotonic() < until_s else None
-
-    def _refuse(self, kind: str, topic: str, reason: str) -> None:
-        self.refused[kind] += 1
-        if (now_s := time.monotonic()) >= self._quiet_until_s:
-            self._logged, self._quiet_until_s = 0, now_s + 60
-        self._logged += 1
-        if self._logged <= _LOGGED_A_MINUTE:
-            log.warning("refused a message on %.120r: %s", topic, reason)
 
 
 class Bus:
@@ -149,12 +52,13 @@ class Bus:
         will: Callable[[], Message] | None = None,
         keepalive_s: int = 10,
         max_age_ns: int = MAX_AGE_NS,  # of a signature
+        gathers: bool = False,  # as `Inlet` does
     ) -> None:
         self._roots = [topic_root(broker.region) for broker in brokers]
         copies = Copies() if len(brokers) > 1 else None
         self._signers = [_signer(broker) for broker in brokers]
         self._inlets = [
-            Inlet(root, deliver, copies, _verifier(broker, max_age_ns))
+            Inlet(root, deliver, copies, _verifier(broker, max_age_ns), gathers)
             for broker, root in zip(brokers, self._roots, strict=True)
         ]
         self.links = [
@@ -166,6 +70,7 @@ class Bus:
                 on_connect,
                 partial(_will, root, self._signers[index], will) if will else None,
                 keepalive_s,
+                self._inlets[index].end_read if gathers else None,
             )
             for index, (broker, root) in enumerate(zip(brokers, self._roots, strict=True))
         ]
@@ -173,6 +78,11 @@ class Bus:
     @property
     def connected(self) -> bool:
         return any(link.connected for link in self.links)
+
+    @property
+    def backed_up_s(self) -> float:
+        pairs = zip(self.links, self._inlets, strict=True)
+        return max((inlet.backed_up_s for link, inlet in pairs if link.connected), default=0.0)
 
     @property
     def connections(self) -> int:
@@ -199,6 +109,10 @@ class Bus:
             link.publish(root + topic, payload, lane=lane, replace=replace)
             if isinstance(message, Event) and _is_news(message):
                 link.publish(f"{root}json/{topic}", partial(_json, message))
+
+    def take_turns_among(self, stations: int) -> None:
+        for link in self.links:
+            link.turn.stations = stations
 
     def switch(self, topic: str, payload: bytes) -> None:
         """Publishes for an actuator, and waits: a dying link loses what it has only queued."""

@@ -7,7 +7,6 @@ actuator's message, which is said once, asks for a receipt.
 
 import contextlib
 import logging
-import os
 import select
 import socket
 import ssl
@@ -19,7 +18,6 @@ from typing import Any
 from paho.mqtt.client import MQTTMessage, error_string
 
 from forewave.config.mqtt import MqttSettings
-from forewave.errors import InputError
 from forewave.links.mqtt_client import (
     HANDSHAKE_S,
     BufferedClient,
@@ -28,21 +26,17 @@ from forewave.links.mqtt_client import (
     tls_context,
 )
 from forewave.links.outbox import Lane, Outbox, QueuedMessage
+from forewave.links.retries import Turn, retry_wait_s
 from forewave.links.tls_faults import connection_fault
 
-RETRY_S = 0.5  # and up to as much again, so that a network does not return all at once
-RETRY_REFUSED_S = 15.0  # a handshake a second would use up a mobile data plan
-_TRIAL_S = 10.0
 _UPKEEP_S = 5.0
 UNANSWERED_TRIES = 3  # then it is a refusal, and not a broker that died at that moment
 _SEND_BATCH = 32  # between reads, so that a burst of priors does not hold up a pick
+_GATHERED_BYTES = 12_000  # with one more message, still a single TLS record
+_MOST_UNREAD = {Lane.ROUTINE: 6, Lane.BULK: 4}  # records
 _SUBSCRIBE_BATCH = 8  # the most filters that AWS IoT takes in one SUBSCRIBE
 
 log = logging.getLogger(__name__)
-
-
-def retry_wait_s(refused: bool) -> float:
-    return (RETRY_REFUSED_S if refused else RETRY_S) * (1 + os.urandom(1)[0] / 256)
 
 
 class _RefusedError(ConnectionError):
@@ -53,6 +47,8 @@ class MqttLink:
     """`on_payload(topic, payload, retained)` and `on_connect()` run on the link's thread.
 
     `will()` gives the topic and payload of the last will, anew for each connection.
+    `on_read(more_waits)` follows the payloads of each read. It is for an aggregator, and with it
+    the link also writes in bulk.
     """
 
     def __init__(
@@ -64,9 +60,10 @@ class MqttLink:
         on_connect: Callable[[], None] | None = None,
         will: Callable[[], tuple[str, bytes]] | None = None,
         keepalive_s: int = 10,
+        on_read: Callable[[bool], None] | None = None,
     ) -> None:
         self.settings = settings
-        self.outbox = Outbox()
+        self.outbox, self.turn = Outbox(), Turn()
         self.connected = False  # and subscribed
         self.fault: str | None = f"broker {settings.url}: not connected yet"
         self.broker_expires_s: float | None = None  # its certificate, in Unix time
@@ -75,6 +72,7 @@ class MqttLink:
         self._client_id, self._keepalive_s = client_id, keepalive_s
         self._subscriptions = list(subscriptions)
         self._on_payload, self._on_connect, self._will = on_payload, on_connect, will
+        self._on_read = on_read
         self._context = tls_context(settings) if settings.tls else None
         self._closing = threading.Event()
         self._wake_reader, self._wake_writer = socket.socketpair()
@@ -124,8 +122,19 @@ class MqttLink:
                 except Exception as error:
                     refused = isinstance(error, _RefusedError | ssl.SSLCertVerificationError)
                     self._lose(connection_fault(error))
-                    self._closing.wait(retry_wait_s(refused))
+                    if isinstance(error, ConnectionRefusedError) and self.settings.tls:
+                        self._await_turn()
+                    else:
+                        self._closing.wait(retry_wait_s(refused))
             self.connected = False
+
+    def _await_turn(self) -> None:
+        """A station that has a pick or an action to report does not wait for it."""
+        until_s = time.monotonic() + self.turn.wait_s()
+        while (left_s := until_s - time.monotonic()) > 0:
+            closing = self._closing.wait(min(left_s, retry_wait_s(refused=False)))
+            if closing or self.outbox.has_fresh_urgent(time.monotonic()):
+                return
 
     def _lose(self, reason: str) -> None:
         self.connected = False
@@ -202,34 +211,62 @@ class MqttLink:
         client.disconnect()
 
     def _receive(self, client: BufferedClient) -> None:
-        self._check(client.loop_read())
-        while client.has_buffered:
-            if self.outbox.has_urgent():  # an answer does not wait for the rest of the block
-                self._send(client, Lane.URGENT)
-            if plain := client.take_publish():
-                self._hand_over(*plain)
-            else:
-                self._check(client.loop_read())
+        has_urgent = self.outbox.has_urgent
+        if not client.read_past_paho():
+            self._check(client.loop_read())
+        while True:
+            for topic, payload, retained in client.plain_messages():
+                if has_urgent():  # an answer does not wait for the rest of the block
+                    self._send(client, Lane.URGENT)
+                self._hand_over(topic, payload, retained)
+            if not client.has_buffered:
+                break
+            self._send(client, Lane.URGENT)
+            self._check(client.loop_read())
+        try:
+            if self._on_read:
+                self._on_read(client.is_behind)
+        except Exception:
+            self._note_error("handling a message")
 
     def _send(self, client: BufferedClient, last_lane: Lane) -> bool:
         """Hands over messages while the socket takes them. True if it would take more."""
         for _ in range(_SEND_BATCH):
-            if not self.connected or client.want_write():
-                return False
-            if (queued := self.outbox.take(time.monotonic(), last_lane)) is None:
-                return False
-            try:
-                payload = queued.payload() if callable(queued.payload) else queued.payload
-                sent = client.publish(
-                    queued.topic, payload, int(bool(queued.receipt)), queued.retain
-                )
-            except Exception:
-                self._note_error(f"publishing on {queued.topic!r}")
-                continue
-            self._check(sent.rc)
-            if queued.receipt:
-                client.on_publish, self._receipts[sent.mid] = self._acknowledged, queued.receipt
-            self.sent += 1
+            if not self._send_one(client, Lane.URGENT if self._on_read else last_lane):
+                return bool(self._on_read and last_lane) and self._send_many(client, last_lane)
+        return True
+
+    def _send_many(self, client: BufferedClient, last_lane: Lane) -> bool:
+        """Mosquitto reads one record of a client at each turn, and in a rush its turns are slow.
+
+        So polls and priors go many to a record, and only a few records ever lie before an event.
+        """
+        while last_lane and client.unread_writes >= _MOST_UNREAD[last_lane]:
+            last_lane = Lane(last_lane - 1)
+        if not (last_lane and len(self.outbox)):
+            return False
+        client.gather()
+        while (more := self._send_one(client, last_lane)) and not self.outbox.has_urgent():
+            if len(client.gathered or b"") >= _GATHERED_BYTES:
+                break
+        self._check(client.write_gathered())
+        return more
+
+    def _send_one(self, client: BufferedClient, last_lane: Lane) -> bool:
+        if not self.connected or client.want_write():
+            return False
+        if (queued := self.outbox.take(time.monotonic(), last_lane)) is None:
+            return False
+        try:
+            payload = queued.payload() if callable(queued.payload) else queued.payload
+            sent = client.publish(queued.topic, payload, int(bool(queued.receipt)), queued.retain)
+        except Exception:
+            self._note_error(f"publishing on {queued.topic!r}")
+            return True
+        self._check(sent.rc)
+        if queued.receipt:
+            client.on_publish, self._receipts[sent.mid] = self._acknowledged, queued.receipt
+        self.sent += 1
         return True
 
     def _check(self, outcome: Any) -> None:
@@ -294,18 +331,3 @@ class MqttLink:
         self.callback_errors += 1
         if self.callback_errors.bit_count() == 1:  # the 1st, 2nd, 4th, 8th...
             log.exception("error %d %s; carrying on", self.callback_errors, doing)
-
-
-def try_login(settings: MqttSettings) -> float | None:
-    """Connects and leaves. Gives when the broker's certificate expires, or raises InputError."""
-    link = MqttLink(settings, f"forewave-trial-{os.urandom(4).hex()}")
-    untried, until_s = link.fault, time.monotonic() + _TRIAL_S
-    link.start()
-    with contextlib.closing(link):
-        while not link.connected:
-            if link.fault not in (untried, None):
-                raise InputError(link.fault)
-            if time.monotonic() > until_s:
-                raise InputError(f"broker {settings.url}: it does not answer")
-            time.sleep(0.02)
-    return link.broker_expires_s

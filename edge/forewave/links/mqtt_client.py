@@ -4,10 +4,12 @@ import contextlib
 import hashlib
 import socket
 import ssl
+import time
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import PINGREQ, Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from forewave.config.mqtt import MqttSettings
 from forewave.errors import InputError
@@ -18,6 +20,7 @@ CONNECT_TIMEOUT_S = 2.0  # short, because TCP spaces its own retries ever furthe
 # would never finish if each gave up its turn and came back for another.
 HANDSHAKE_S = 60.0
 _READ_BYTES = 16_384  # a whole TLS record, so that none is left where `poll` cannot see it
+_PAST_PAHO_S = 0.1
 _PUBLISH = 0x30  # at QoS 0; the lowest bit says retained
 _KEPT_BYTES = 2 * MAX_PAYLOAD_BYTES
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -43,8 +46,11 @@ class BufferedClient(Client):
 
     _block = b""
     _position = 0
+    _pahos_turn_s = 0.0
     listens = False  # to a heartbeat each second
     timed_out = False
+    gathered: bytearray | None = None
+    unread_writes = 0  # of those gathered
 
     @property
     def is_behind(self) -> bool:
@@ -55,25 +61,59 @@ class BufferedClient(Client):
     def has_buffered(self) -> bool:
         return self._position < len(self._block)
 
-    def take_publish(self) -> tuple[str, bytes, bool] | None:
-        """The next topic, payload and retain flag, if a plain message lies whole in the block.
+    def plain_messages(self) -> Iterator[tuple[str, bytes, bool]]:
+        """The topic, payload and retain flag of those that come next, and lie whole in the block.
 
-        Paho would spend as long on it as decoding does. Anything else is left to `loop_read`.
+        Paho would spend as long on one as decoding does. Anything else is left to `loop_read`.
         """
-        block, at = self._block, self._position
-        if self._in_packet["command"] or at + 5 > len(block) or block[at] & ~1 != _PUBLISH:
-            return None
-        length, start = block[at + 1], at + 2
-        if length > 127:
-            if block[start] > 127:
-                return None
-            length, start = length & 127 | block[start] << 7, start + 1
-        end, topic_end = start + length, start + 2 + (block[start] << 8 | block[start + 1])
-        topic = block[start + 2 : topic_end]
-        if not (topic_end <= end <= len(block) and topic and topic.isascii()):
-            return None
-        self._position = end
-        return topic.decode(), block[topic_end:end], bool(block[at] & 1)
+        if self._in_packet["command"]:
+            return
+        block, at, size = self._block, self._position, len(self._block)
+        while at + 5 <= size and (kind := block[at]) | 1 == _PUBLISH | 1:
+            length, start = block[at + 1], at + 2
+            if length > 127:
+                if block[start] > 127:
+                    return
+                length, start = length & 127 | block[start] << 7, start + 1
+            at, topic_end = start + length, start + 2 + block[start] * 256 + block[start + 1]
+            topic = block[start + 2 : topic_end]
+            if not (topic_end <= at <= size and topic and topic.isascii()):
+                return
+            self._position = at
+            yield topic.decode(), block[topic_end:at], kind != _PUBLISH
+
+    def read_past_paho(self) -> bool:
+        """Fills the block, if there is input and paho has lately seen that the broker lives."""
+        if self._in_packet["command"] or time.monotonic() > self._pahos_turn_s:
+            self._pahos_turn_s = time.monotonic() + _PAST_PAHO_S
+            return False
+        try:
+            self._block, self._position = self._read_block(), 0
+        except OSError:  # paho will meet it too
+            return False
+        return self.has_buffered
+
+    def gather(self) -> None:
+        """What is published from now on is held, until `write_gathered`."""
+        self.gathered = bytearray()
+
+    def write_gathered(self) -> MQTTErrorCode:
+        """As one TLS record, with a ping whose answer tells that the broker has read it."""
+        gathered, self.gathered = self.gathered, None
+        if not gathered:
+            return MQTTErrorCode.MQTT_ERR_SUCCESS
+        self.unread_writes += 1
+        return self._packet_queue(PINGREQ, bytes(gathered) + bytes([PINGREQ, 0]), 0, 0)
+
+    def _handle_pingresp(self) -> MQTTErrorCode:
+        self.unread_writes = max(self.unread_writes - 1, 0)
+        return super()._handle_pingresp()
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        if self.gathered is None:
+            return super()._sock_send(buf)
+        self.gathered += buf
+        return len(buf)
 
     def note_login(self) -> None:
         if isinstance(connection := self.socket(), socket.socket) and not self.listens:
@@ -104,12 +144,13 @@ class BufferedClient(Client):
 
     def _read_block(self) -> bytes:
         """TLS gives one record a read, and Mosquitto puts each message in its own."""
-        parts = [super()._sock_recv(_READ_BYTES)]
-        size = len(parts[0])
-        with contextlib.suppress(OSError):  # no more has come; a real fault recurs at the next read
-            while self._ssl and parts[-1] and size < _READ_BYTES:
-                parts.append(super()._sock_recv(_READ_BYTES))
-                size += len(parts[-1])
+        parts = [part := super()._sock_recv(_READ_BYTES)]
+        size = len(part)
+        if isinstance(connection := self.socket(), ssl.SSLSocket):
+            with contextlib.suppress(OSError):  # no more has come; a fault recurs at the next read
+                while part and size < _READ_BYTES:
+                    parts.append(part := connection.read(_READ_BYTES))
+                    size += len(part)
         return b"".join(parts)
 
 

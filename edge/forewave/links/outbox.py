@@ -63,6 +63,10 @@ class Outbox:
     def has_urgent(self) -> bool:
         return bool(self._lanes[0])
 
+    def has_fresh_urgent(self, now_s: float) -> bool:
+        with self._lock:
+            return self._expire(Lane.URGENT, now_s) is not None
+
     def _expire(self, lane: Lane, now_s: float) -> QueuedMessage | None:
         """Drops what is too old or too much, and returns the oldest that is left."""
         waiting = self._lanes[lane]

@@ -17,11 +17,12 @@ from forewave.messages.network import (
 from forewave.messages.onsite import Onsite
 from forewave.messages.samples import Channel, Packet
 from forewave.messages.site import Action, Command, Reply, SiteStatus
-from forewave.messages.station import Alive, Motion, Pick, Status
+from forewave.messages.station import Alive, AliveBatch, Motion, Pick, Status
 
 __all__ = [
     "Action",
     "Alive",
+    "AliveBatch",
     "Arrival",
     "Association",
     "Catalog",

@@ -5,10 +5,11 @@ import math
 import reprlib
 import types
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
+from forewave import compiled
 from forewave.errors import MessageError
 from forewave.messages.fields import Bounds
 
@@ -51,7 +52,10 @@ def from_mapping(kind: type[T], mapping: object) -> T:
         raise MessageError(f"{kind.__name__} must be a map of named fields")
     # The slots are filled directly: a frozen dataclass's __init__ costs more than all the checks.
     message = object.__new__(kind)
-    for name, store, number, low, high, read, default in _fields(typing.cast(type, kind)):
+    fields: Sequence[tuple[Any, ...]] = _fields(kind)  # type: ignore[arg-type]
+    if compiled.kernels:
+        fields = compiled.kernels.store_plain(message, mapping, fields, _ABSENT)
+    for name, number, low, high, default, make, store, read in fields:
         value = mapping.get(name, _ABSENT)
         if value.__class__ is number and low <= value <= high:
             store(message, value)
@@ -60,8 +64,8 @@ def from_mapping(kind: type[T], mapping: object) -> T:
                 store(message, read(value))
             except ValueError as error:
                 raise MessageError(f"{kind.__name__}.{name}: {error}") from None
-        elif default is not dataclasses.MISSING:
-            store(message, {} if default is dict else default)
+        elif make or default is not _ABSENT:
+            store(message, make() if make else default)
         else:
             raise MessageError(f"{kind.__name__}.{name} is missing")
     if check := getattr(message, "__post_init__", None):
@@ -77,10 +81,11 @@ def _fields(kind: type) -> tuple[tuple[Any, ...], ...]:
     return tuple(
         (
             field.name,
-            getattr(kind, field.name).__set__,
             *_number_range(field.type),
+            _ABSENT if field.default is dataclasses.MISSING else field.default,
+            dict if field.default_factory is dict else None,
+            getattr(kind, field.name).__set__,
             _reader(field.type),
-            dict if field.default_factory is dict else field.default,
         )
         for field in dataclasses.fields(kind)
     )

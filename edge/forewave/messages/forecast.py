@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forewave.messages.base import Message
-from forewave.messages.fields import Bounds, Instant, Name, Positive, Probability
+from forewave.messages.fields import Bounds, Count, Instant, Name, Positive, Probability
 from forewave.units import Floats
 
 _Row = Annotated[tuple[Positive, ...], Bounds(1, 32)]
@@ -28,6 +28,8 @@ class Prior(Message):
     simple: Annotated[tuple[Probability, ...], Bounds(0, 32)] = ()  # Yin's simple prior, by offset
     # This station's triggers that the network matched to an earthquake: they are not noise.
     matched_onsets_ns: Annotated[tuple[Instant, ...], Bounds(0, 64)] = ()
+    # How many stations a large network has: after its broker's restart they come back in turn.
+    stations: Count = 0
 
     def __post_init__(self) -> None:
         rows = (*self.rates_per_day, self.background_per_day)

@@ -113,6 +113,16 @@ class Alive(Message):
     longitude: Longitude | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class AliveBatch(Message):
+    """Each `Alive` of one read that held only its time. It never goes on the wire."""
+
+    issued_ns: dict[str, int]  # by station
+
+    def alive(self, station: str) -> Alive:
+        return Alive(station=station, issued_ns=self.issued_ns[station])
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Status(Message):
     """A station's place and health. With `online` false it is the last will."""

@@ -1,7 +1,6 @@
 """MQTT topics and MessagePack payloads. Who speaks is read from the topic, never the payload."""
 
 import re
-from functools import lru_cache
 from typing import Any
 
 import msgpack
@@ -25,7 +24,8 @@ _TOPIC = re.compile(f"{TOPIC_LEVEL.pattern}(?:/{TOPIC_LEVEL.pattern}){{1,3}}")
 _STATION_TOPIC = re.compile(f"station/({TOPIC_LEVEL.pattern})/({TOPIC_LEVEL.pattern})/([a-z]+)")
 # Most of a large network's messages: an `alive` with only its time, which follows in eight bytes.
 _QUIET = msgpack.packb({"issued_ns": 1 << 62})[:-8]  # chosen: by `encode`
-_TOPICS_KEPT = 1 << 16  # limit: memory
+_TOPICS_KEPT = 1 << 17  # limit: memory
+_LONGEST_ID = 64  # limit: of a `Name`
 
 _STATION_LEAVES: dict[str, type[Message]] = {
     "pick": Pick,
@@ -38,11 +38,12 @@ _STATION_LEAVES: dict[str, type[Message]] = {
     "poll": Poll,
 }
 _LEAF_OF = {kind: leaf for leaf, kind in _STATION_LEAVES.items()}
+_alive_topics: dict[str, str] = {}  # and their stations
 
 
 def is_station_id(name: str) -> bool:
     codes = name.split(".")
-    return len(codes) == 2 and len(name) <= 64 and all(map(TOPIC_LEVEL.fullmatch, codes))
+    return len(codes) == 2 and len(name) <= _LONGEST_ID and all(map(TOPIC_LEVEL.fullmatch, codes))
 
 
 def topic_root(region: str) -> str:
@@ -103,11 +104,8 @@ def decode(topic: str, payload: bytes) -> Message:
     """Reads a payload heard on `topic`, under the root. Raises MessageError."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise MessageError(f"{len(payload)} bytes is over the limit of {MAX_PAYLOAD_BYTES}")
-    quiet = len(payload) == len(_QUIET) + 8 and payload.startswith(_QUIET)
-    if quiet and (station := _station_alive_on(topic)):
-        issued_ns = int.from_bytes(payload[-8:], signed=True)
-        if issued_ns >= 0:
-            return Alive(station=station, issued_ns=issued_ns)
+    if quiet := quiet_alive(topic, payload):
+        return Alive(station=quiet[0], issued_ns=quiet[1])
     kind, identity = _identify(topic)
     try:
         mapping = msgpack.unpackb(payload, max_array_len=4096, max_map_len=256)
@@ -120,10 +118,18 @@ def decode(topic: str, payload: bytes) -> Message:
     return from_mapping(kind, mapping)
 
 
-@lru_cache(maxsize=_TOPICS_KEPT)
-def _station_alive_on(topic: str) -> str | None:
-    kind, identity = _identify(topic)
-    return identity["station"] if kind is Alive and is_station_id(identity["station"]) else None
+def quiet_alive(topic: str, payload: bytes) -> tuple[str, int] | None:
+    """The station and time of a good `alive` that holds nothing else. None for any other."""
+    if payload[:-8] != _QUIET or (issued_ns := int.from_bytes(payload[-8:], signed=True)) < 0:
+        return None
+    if (station := _alive_topics.get(topic)) is None:
+        found = _STATION_TOPIC.fullmatch(topic)
+        if not found or found[3] != "alive" or len(found[1] + found[2]) >= _LONGEST_ID:
+            return None
+        if len(_alive_topics) >= _TOPICS_KEPT:
+            _alive_topics.clear()
+        station = _alive_topics[topic] = f"{found[1]}.{found[2]}"
+    return station, issued_ns
 
 
 def _identify(topic: str) -> tuple[type[Message], dict[str, Any]]:

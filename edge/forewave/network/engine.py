@@ -7,6 +7,7 @@ from typing import Any
 
 from forewave.messages import (
     Alive,
+    AliveBatch,
     Displacement,
     Event,
     Message,
@@ -42,7 +43,7 @@ _ASK_EVERY_NS = to_ns(30.0)  # limit: how often a station is asked for its statu
 
 
 class Network:
-    """Takes Pick, Motion, Alive, Status, Displacement, RateMap and other aggregators' Event.
+    """Takes Pick, Motion, Alive, AliveBatch, Status, Displacement, RateMap and a peer's Event.
 
     Gives Event, Association, Shaking and Poll. The same messages at the same times give the same.
     """
@@ -74,6 +75,8 @@ class Network:
         self._survey = Survey(self.settings, self._registry)
         self._plum = Plum(self.settings.name, self._registry.still_km)
         self._max_age_ns = to_ns(self.settings.max_age_s)
+        self.overloaded = False  # it then seeks no earthquake for a trigger that is not believed
+        self.shed = 0  # picks
         self._asked: set[str] = set()  # for their status, since `_asked_ns`
         self._asked_ns = self._steady_ns = self._tidy_ns = self._exclusion_edits = 0
 
@@ -94,7 +97,10 @@ class Network:
     def feed(self, message: Message, now: Now) -> list[Message]:
         if isinstance(message, Alive):
             return self._feed_alive(message, now)
-        if isinstance(message, Pick | Motion | Status):
+        if isinstance(message, AliveBatch):
+            others = self._registry.hear_quiet(message.issued_ns, now, self._max_age_ns)
+            return [poll for name in others for poll in self._feed_alive(message.alive(name), now)]
+        if isinstance(message, (Pick, Motion, Status)):
             last = self._registry.by_name.get(message.station)
             if (station := self._admit(message, now)) is None:
                 return []
@@ -151,6 +157,10 @@ class Network:
         for each in filter(None, (known, known and known.namesake)):
             self._tracker.exclude(each)
 
+    def forget_polls(self) -> None:
+        """After a lost connection, with which they or their answers may have gone."""
+        self._asked.clear()
+
     def snapshot(self) -> dict[str, Any]:
         events = self._tracker.associator.events
         return {
@@ -173,7 +183,7 @@ class Network:
             if station and station.namesake and place != (station.latitude, station.longitude):
                 station = station.namesake
             if station is not None:
-                station.status = message
+                station.hear_will(message)
                 self._registry.update(station)
             return None
         if station is None or place != (station.latitude, station.longitude):
@@ -226,6 +236,9 @@ class Network:
         if (trigger := station.trigger_at(pick.onset_ns)) is None:
             station.add_trigger(trigger := Trigger(station, pick, now))
         if not trigger.update(pick, now, fresh=is_fresh(age_ns, self._max_age_ns)):
+            return []
+        if self.overloaded and not trigger.accepted and trigger.event_serial is None:
+            self.shed += 1  # it still ends its station's silence, and may be believed later
             return []
         return self._tracker.feed(trigger, now)
 

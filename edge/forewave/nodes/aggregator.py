@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from forewave import __version__
 from forewave.messages import (
     Alive,
+    AliveBatch,
     Heartbeat,
     Message,
     Motion,
@@ -26,6 +28,7 @@ from forewave.units import NS_PER_S, to_ns
 _STATUS_S = 30.0  # chosen: every station hears it, so it must be light on a data plan
 _FULL = "no room for more stations: raise max_stations under [network], or split the area"
 _MAX_FAULTS = 64  # limit: the size of a heartbeat
+_SAMPLE = 40  # limit: stations looked at between two ticks; more than vote, or fit on the roll
 _CLOCK_KNOWN_BY_NS = 30 * NS_PER_S  # chosen: by then after a start, stations have told the time
 
 
@@ -39,6 +42,7 @@ class AggregatorNode:
         self._faults: Sequence[str] = ()
         self._started_ns: int | None = None
         self._beat_ns = self._status_ns = 0
+        self._sample_left = _SAMPLE
         self._could_alert = self._recount = False
         self._told: tuple[str, bytes] | None = None  # in the last slow status
         self._saved: tuple[int, dict[str, Any]] | None = None  # when it was restored, and what
@@ -49,13 +53,10 @@ class AggregatorNode:
 
     def feed(self, message: Message, now: Now) -> list[Message]:
         polls: list[Message] = []
-        if type(message) is Alive:
-            if self._time.hear(message, self.network.status_of(message.station), now):
-                polls = self._make_up_for_wrong_clock(now)
-            self._roll.hear(message, now)
-            self._recount = not self._could_alert
-            if self._recount:
-                polls += self._roll.sees_again(message, now)
+        if type(message) is AliveBatch:
+            polls = self._hear_some(message, now)
+        elif type(message) is Alive:
+            polls = self._hear_alive(message, now)
         elif type(message) is Pick:
             self._missed.hear_pick(message)
         elif type(message) is Motion:
@@ -72,12 +73,28 @@ class AggregatorNode:
         said = self.network.feed(message, self._time.correct(now))
         return self._cancellations.screen(said, now) + polls if said else polls
 
+    def _hear_some(self, batch: AliveBatch, now: Now) -> list[Message]:
+        """The clock and the roll need only a few of a large network's stations."""
+        self._recount = not self._could_alert
+        sample = list(islice(batch.issued_ns, self._sample_left))
+        self._sample_left -= len(sample)
+        names = dict.fromkeys(sample + self._roll.awaited(batch.issued_ns))
+        return [poll for name in names for poll in self._hear_alive(batch.alive(name), now)]
+
+    def _hear_alive(self, alive: Alive, now: Now) -> list[Message]:
+        polls: list[Message] = []
+        if self._time.hear(alive, self.network.status_of(alive.station), now):
+            polls = self._make_up_for_wrong_clock(now)
+        self._roll.hear(alive, now)
+        self._recount = not self._could_alert
+        return polls + self._roll.sees_again(alive, now) if self._recount else polls
+
     def cancel(self, event_id: str, now: Now) -> bool:
         """Withdraws a live alert for good. False if there is none of that id."""
         return self._cancellations.cancel(event_id, now)
 
     def tick(self, now: Now) -> list[Message]:
-        corrected = self._time.correct(now)
+        corrected, self._sample_left = self._time.correct(now), _SAMPLE
         said = self._cancellations.screen(self.network.tick(corrected), now)
         said += self._cancellations.tick(corrected)
         recovered = self._recount and not self.network.readiness(now).cannot_alert

@@ -1,6 +1,6 @@
 """How an aggregator makes up for what it did not hear. The broker keeps nothing for it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from forewave.messages import Alive, Message, Motion, Now, Pick, Poll, Status
 from forewave.messages.station import BELIEVED
@@ -103,6 +103,10 @@ class RollCall:
             self._stalest_ns = roll[stalest := min(roll, key=roll.__getitem__)]
             if now.steady_ns - self._stalest_ns > _GONE_NS:
                 del roll[stalest]
+
+    def awaited(self, stations: Mapping[str, object]) -> list[str]:
+        """Those of them whose sign of life it must hear."""
+        return sorted(self._heard_ns.keys() & stations.keys() | self._blind.intersection(stations))
 
     def sees_again(self, alive: Alive, now: Now) -> list[Message]:
         """Asks a station that was blind for its status, which it may hold back for a second."""

@@ -7,7 +7,18 @@ from typing import Any
 from forewave.config.schema import AggregatorConfig
 from forewave.formats.fault_file import with_faults
 from forewave.formats.region_file import read_region
-from forewave.messages import Alive, Event, Heartbeat, Message, Prior, RateMap
+from forewave.messages import (
+    Alive,
+    AliveBatch,
+    Event,
+    Heartbeat,
+    Message,
+    Motion,
+    Pick,
+    Prior,
+    RateMap,
+    Status,
+)
 from forewave.models.fitted import load_model
 from forewave.network.engine import Network
 from forewave.nodes.aggregator import AggregatorNode
@@ -17,12 +28,14 @@ from forewave.services.console_keeper import Condition, ConsoleKeeper
 from forewave.services.duplicate_id import DuplicateIdMonitor
 from forewave.services.forecaster import Forecaster
 from forewave.services.heap import Collector
+from forewave.services.load import Load
 from forewave.services.runner import NodeRunner
 from forewave.services.service import Service
 
 KEEPALIVE_S = 5
 FLAGGED_EVERY_S = 5.0
 MOST_PRIORS_QUEUED = 2000  # the forecast then waits, so that none is dropped and memory is spared
+_MOST_OF_THE_INPUT = frozenset({Alive, AliveBatch, Motion, Pick, Status})
 
 
 class AggregatorService(Service[AggregatorNode]):
@@ -46,6 +59,8 @@ class AggregatorService(Service[AggregatorNode]):
         self._duplicate_id = DuplicateIdMonitor()
         self._runner.fault_sources.append(self._duplicate_id.fault)
         self.make_bus(KEEPALIVE_S)
+        self._load = Load(lambda: self.bus.backed_up_s if self.bus else 0.0)
+        self.fault_sources.append(self._load.faults)
         self.attach(Forecaster(config, region, self._take_forecast), self.observers)
         self._console = ConsoleKeeper(config, {"exclude": self._exclude, "cancel": self._cancel})
         self.attach(self._console, self.observers)
@@ -54,7 +69,7 @@ class AggregatorService(Service[AggregatorNode]):
         self.start_bus()
 
     def hear(self, message: Message) -> None:
-        if type(message) is Alive:  # most of the input, so by the shortest way
+        if type(message) in _MOST_OF_THE_INPUT:  # by the shortest way
             self._runner.feed(message)
             self.show(self.observers, message, host.now())
         elif type(message) is Heartbeat:
@@ -73,6 +88,10 @@ class AggregatorService(Service[AggregatorNode]):
             self._duplicate_id.say(message)
         super().send(message)
 
+    def tick(self) -> None:
+        self._runner.node.network.overloaded = self._load.is_too_much()
+        super().tick()
+
     def check_health(self, faults: list[str]) -> None:
         lost = None
         if self.bus and not self.bus.connected:
@@ -83,15 +102,21 @@ class AggregatorService(Service[AggregatorNode]):
             if (now_s := time.monotonic()) >= self._flagged_s:
                 self._flagged_s, flagged = now_s + FLAGGED_EVERY_S, node.network.flagged()
             self._console.condition = Condition(flagged, lost)
-            self._collector.collect(busy=node.network.alerting)
+            self._collector.collect(busy=node.network.alerting or node.network.overloaded)
 
     def details(self) -> dict[str, object]:
         return {"console": self._console.url if self.config.console.enabled else None}
 
     def status(self) -> dict[str, Any]:
         with self._runner.lock:
-            count = self._runner.node.network.receivers.live_count(host.now())
-        return super().status() | {"gnss_receivers": count}
+            network = self._runner.node.network
+            count = network.receivers.live_count(host.now())
+        return super().status() | {"gnss_receivers": count, "picks_shed": network.shed}
+
+    def _connected(self) -> None:
+        with self._runner.lock:
+            self._runner.node.network.forget_polls()
+        super()._connected()
 
     def _exclude(self, station: str, excluded: bool) -> None:
         with self._runner.lock:

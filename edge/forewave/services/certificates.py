@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from forewave.config.schema import Config
 from forewave.errors import InputError
 from forewave.links.certificates import Expiry, broker_expiry, file_expiries
-from forewave.links.mqtt import MqttLink, try_login
+from forewave.links.login import try_login
+from forewave.links.mqtt import MqttLink
 
 _CHECK_EVERY_S = 3600.0
 

@@ -11,6 +11,7 @@ from forewave.links.listener import bind_fault, listen_on, local_url
 from forewave.messages import (
     Action,
     Alive,
+    AliveBatch,
     Association,
     Catalog,
     Event,
@@ -29,7 +30,7 @@ _BATCH = 250
 _REMEMBERED = 200_000
 # A kind is queued while fewer messages than this wait: what is soon said again gives way first.
 _LIMITS: dict[type, int] = {
-    Alive: 50_000,
+    **dict.fromkeys((Alive, AliveBatch), 50_000),
     **dict.fromkeys((Motion, Pick), 75_000),
     **dict.fromkeys((Status, SiteStatus), 150_000),
     **dict.fromkeys((Action, Catalog, CurrentRates, Event, Heartbeat), 175_000),
@@ -74,6 +75,7 @@ class ConsoleKeeper(SideProcess):
         self._config, self._controls = config, controls
         self._listener: socket.socket | None = None
         self._waiting: deque[tuple[Message, Now]] = deque()
+        self._extra_in = self._extra_out = 0  # a batch counts as its stations; a counter a thread
         self._associations: dict[str, tuple[Message, Now]] = {}  # only the newest of each event
         self._answers: deque[tuple[int, object]] = deque()
         # Said too seldom for a restarted console to wait for. Only the sending thread uses it.
@@ -105,7 +107,10 @@ class ConsoleKeeper(SideProcess):
             listener.close()
 
     def offer(self, message: Message, now: Now) -> None:
-        if len(self._waiting) < _LIMITS.get(kind := type(message), 0):
+        count = len(self._waiting) + self._extra_in - self._extra_out
+        if count < _LIMITS.get(kind := type(message), 0):
+            if type(message) is AliveBatch:
+                self._extra_in += len(message.issued_ns) - 1
             self._waiting.append((message, now))
         elif kind in _LIMITS:
             self._missed, self.fault = True, self.fault or _BEHIND
@@ -126,9 +131,11 @@ class ConsoleKeeper(SideProcess):
         count = len(self._waiting)
         for start in range(0, count, _BATCH):
             batch = [self._waiting.popleft() for _ in range(min(count - start, _BATCH))]
-            for each in batch:
-                if type(each[0]) in (Status, SiteStatus, CurrentRates):
-                    self._remember(*each)
+            for message, now in batch:
+                if type(message) is AliveBatch:
+                    self._extra_out += len(message.issued_ns) - 1
+                elif type(message) in (Status, SiteStatus, CurrentRates):
+                    self._remember(message, now)
             yield self._news(batch)
         for each in associations:
             yield self._news([each])

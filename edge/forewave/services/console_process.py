@@ -21,7 +21,7 @@ from forewave.services.side_process import Line, serve
 
 _REPORT_S = 0.5
 _ANSWER_S = 10.0
-_MOST_QUEUED = 10_000  # further messages wait at the aggregator, which knows what to drop
+_MOST_QUEUED = 2000  # further messages wait at the aggregator, which knows what to drop
 
 log = logging.getLogger("forewave.console")
 

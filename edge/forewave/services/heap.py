@@ -9,10 +9,12 @@ import time
 
 _FULL_EVERY_S = 3600.0
 _GROWTH = 2
+_NEW_OBJECTS = 50_000  # Python collects by itself only after so many; `collect` comes sooner
 
 
 class Collector:
     def __init__(self) -> None:
+        gc.set_threshold(_NEW_OBJECTS)
         self._blocks, self._full_s = sys.getallocatedblocks(), time.monotonic()
 
     def collect(self, busy: bool = False) -> None:

@@ -10,19 +10,17 @@ import gc
 import logging
 import os
 import signal
-import socket
 import sys
 import threading
 import time
-import zlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Generic
 
 from forewave import __version__
-from forewave.config.schema import Config, SiteConfig
-from forewave.messages import Command, Heartbeat, Message, Now, Reply, SiteStatus, Status
+from forewave.config.schema import Config
+from forewave.messages import Command, Heartbeat, Message, Now, Prior, Reply, SiteStatus, Status
 from forewave.messages.lines import to_record
-from forewave.messages.wire import ROLL_CALL, device_topic
+from forewave.messages.wire import ROLL_CALL
 from forewave.services import host
 from forewave.services.commands import Commands
 from forewave.services.control import ControlServer, socket_path
@@ -31,8 +29,7 @@ from forewave.services.outputs import Output, configured_outputs
 from forewave.services.printer import JsonLines, LogSpool
 from forewave.services.runner import N_co, NodeRunner, Observer, Runner
 from forewave.store.atomic import StateStore
-from forewave.timing.freshness import MAX_AGE_S
-from forewave.units import iso_time, to_ns
+from forewave.units import iso_time
 
 if TYPE_CHECKING:
     from forewave.links.bus import Bus
@@ -113,6 +110,10 @@ class Service(Generic[N_co]):
         """Tells the nodes of the process's faults, twice a second."""
         raise NotImplementedError
 
+    def tick(self) -> None:
+        for runner in self.runners.values():
+            runner.tick()
+
     def tick_s(self) -> float:
         """How long the main loop may sleep. An action or a command wakes it at once."""
         return TICK_S
@@ -142,6 +143,8 @@ class Service(Generic[N_co]):
         else:
             for runner in self.listeners(message):
                 runner.feed(message)
+            if type(message) is Prior and self.bus:
+                self.bus.take_turns_among(message.stations)
         self.show(self.observers, message, host.now())
 
     def listeners(self, message: Message) -> Iterable[Runner]:
@@ -199,29 +202,9 @@ class Service(Generic[N_co]):
         """Prepares the brokers' links, once the runners exist. `start_bus` connects."""
         if not self.config.mqtt:
             return
-        from forewave.links.bus import Bus
+        from forewave.services.brokers import bus_for
 
-        # The same after a restart, so that the broker drops the old session and its will at once.
-        home = zlib.crc32(os.fsencode(f"{socket.gethostname()}{self.config.state_dir}"))
-        topics = (
-            topic for runner in self.runners.values() for topic in runner.node.subscriptions()
-        )
-        first, config = self.runners[self.config.name], self.config
-        # An enrolled network has its register instead, and its ACL would refuse the topic.
-        is_called = config.role != "aggregator" and not any(it.has_login for it in config.mqtt)
-        roll = [f"{device_topic('site', ROLL_CALL)}/command"] * is_called
-        ages_s = [entry.settings.max_age_s for entry in config.stations]
-        ages_s += [config.site.max_age_s] if isinstance(config, SiteConfig) else []
-        self.bus = Bus(
-            self.config.mqtt,
-            f"forewave-{self.config.role}-{self.config.name.replace('.', '-')}-{home:08x}",
-            list(dict.fromkeys([*topics, *roll])),
-            self.hear,
-            self._connected,
-            lambda: dataclasses.replace(first.status(), online=False),
-            keepalive_s,
-            to_ns(max(ages_s, default=MAX_AGE_S)),
-        )
+        self.bus = bus_for(self.config, self.runners, self.hear, self._connected, keepalive_s)
         self.fault_sources += [self.bus.faults, self.bus.signature_faults]
         self.closing.callback(self.bus.close)
         if any(broker.tls for broker in self.config.brokers):
@@ -322,8 +305,7 @@ class Service(Generic[N_co]):
             if now_s >= upkeep_s:
                 upkeep_s = now_s + UPKEEP_S
                 self.upkeep()
-            for runner in self.runners.values():
-                runner.tick()
+            self.tick()
             self._asleep.acquire(timeout=self.tick_s())
 
     def _leave(self) -> None:

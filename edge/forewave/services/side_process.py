@@ -16,7 +16,8 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from operator import attrgetter
+from itertools import repeat
+from operator import attrgetter, call
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
@@ -39,8 +40,7 @@ log = logging.getLogger(__name__)
 
 def _rebuilt(kind: type, values: tuple[Any, ...]) -> Any:
     message: Any = object.__new__(kind)
-    for store, value in zip(_SETTERS[kind], values, strict=True):
-        store(message, value)
+    any(map(call, _SETTERS[kind], repeat(message), values))  # each gives None
     return message
 
 

@@ -120,7 +120,8 @@ class AlertMaps(Worker):
 
     def _measure(self, followed: list[_Followed]) -> None:
         flagged = self._stations.flagged
-        statuses = (each.status for each in list(self._stations.by_id.values()))
+        shaken = filter(None, map(self._stations.by_id.get, self._log.stations))
+        statuses = (each.status for each in shaken)
         vs30_ms = {status.station: status.vs30_ms for status in statuses if status}
         found = self._log.readings([each.event for each in followed], vs30_ms)
         for each, readings in zip(followed, paced(found), strict=True):

@@ -17,6 +17,7 @@ from forewave.links.worker import Worker
 from forewave.messages import (
     Action,
     Alive,
+    AliveBatch,
     Event,
     Heartbeat,
     Message,
@@ -38,6 +39,7 @@ _MOST_EVENTS = 20
 _MOST_CELLS = 20_000
 _FORECAST_FIELDS = ("issued", "min_magnitude", "cell_deg", "per_day", "floor_per_day_km2")
 _SURVEY_EVERY_NS = to_ns(1)
+_SURVEYED_PER_S = 10_000  # stations; a larger network is surveyed less often
 
 
 @dataclass
@@ -64,7 +66,7 @@ def map_record(event: Event) -> dict[str, Any]:
 
 class Live(Worker):
     urgent = frozenset({Action, Event, Heartbeat, CurrentRates})
-    bulk = frozenset({Alive, Motion, Pick, SiteStatus, Status})
+    bulk = frozenset({Alive, AliveBatch, Motion, Pick, SiteStatus, Status})
     period_s = 0.1
 
     def __init__(self, silent_after_s: float, name: str | None) -> None:
@@ -86,7 +88,9 @@ class Live(Worker):
     def take(self, message: Message, now: Now) -> None:
         if self._newest is None or now.steady_ns >= self._newest.steady_ns:
             self._newest = now
-        if isinstance(message, Alive | Motion | Pick | Status):
+        if isinstance(message, AliveBatch):
+            self.stations.take_batch(message, now)
+        elif isinstance(message, (Alive, Motion, Pick, Status)):
             self.stations.take(message, now)
         elif isinstance(message, Action | SiteStatus):
             self.sites.take(message, now)
@@ -102,7 +106,8 @@ class Live(Worker):
             self.clock.set(self._newest)
             self._newest = None
         now = self.clock.now()
-        if self._surveyed_ns is None or abs(now.steady_ns - self._surveyed_ns) >= _SURVEY_EVERY_NS:
+        every_ns = max(_SURVEY_EVERY_NS, len(self.stations.by_id) * NS_PER_S // _SURVEYED_PER_S)
+        if self._surveyed_ns is None or abs(now.steady_ns - self._surveyed_ns) >= every_ns:
             self._surveyed_ns = now.steady_ns
             self._survey(now)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from forewave.messages import Now
-from forewave.messages.station import BELIEVED, Alive, Motion, Pick, Status
+from forewave.messages.station import BELIEVED, Alive, AliveBatch, Motion, Pick, Status
 from forewave.physics import intensity
 from forewave.units import NS_PER_DAY, NS_PER_S, iso_time, to_ns
 
@@ -42,26 +42,23 @@ class Link:
     _heard_ns: int | None = None  # on the steady clock
     _back: Now | None = None
 
-    def note(self, message: Alive | Motion | Pick, now: Now) -> None:
-        advance_ns = message.issued_ns - self._issued_ns
+    def note(self, issued_ns: int, now: Now, is_alive: bool) -> None:
+        advance_ns = issued_ns - self._issued_ns
         # Picks are said again when asked for. Only `Alive` shows a clock that has stepped back.
-        if advance_ns == 0 or (advance_ns < 0 and not isinstance(message, Alive)):
+        if advance_ns == 0 or (advance_ns < 0 and not is_alive):
             return
         gap_ns = None if self._heard_ns is None else now.steady_ns - self._heard_ns
         if gap_ns is not None and (self.broken or gap_ns > _OUTAGE_NS):
             self.outages, self.last_outage_s = self.outages + 1, round(gap_ns / NS_PER_S)
             self._back = now
-        self._issued_ns, self._heard_ns, self.broken = message.issued_ns, now.steady_ns, False
+        self._issued_ns, self._heard_ns, self.broken = issued_ns, now.steady_ns, False
         if back := self._back:
-            if (
-                message.issued_ns < back.wall_ns
-                and now.steady_ns - back.steady_ns < _CATCHING_UP_NS
-            ):
+            if issued_ns < back.wall_ns and now.steady_ns - back.steady_ns < _CATCHING_UP_NS:
                 return
             self._back = None
         elif gap_ns is not None and self.delays_s and _BURST * gap_ns < advance_ns:
             self.delays_s.pop()
-        self.delays_s.append((now.wall_ns - message.issued_ns) / NS_PER_S)
+        self.delays_s.append((now.wall_ns - issued_ns) / NS_PER_S)
         if len(self.delays_s) > _DELAYS_KEPT:
             del self.delays_s[0]
 
@@ -129,10 +126,16 @@ class StationBoard:
             if isinstance(message, Alive) and message.blind:
                 station.link.broken = True
             else:
-                station.link.note(message, now)
+                station.link.note(message.issued_ns, now, isinstance(message, Alive))
             if not isinstance(message, Alive):
                 self._note_shaking(message, now)
         station.seen, self.heard_ns = now, now.steady_ns
+
+    def take_batch(self, batch: AliveBatch, now: Now) -> None:
+        for name, issued_ns in batch.issued_ns.items():
+            if station := self.by_id.get(name):
+                station.link.note(issued_ns, now, True)
+                station.online, station.seen, self.heard_ns = True, now, now.steady_ns
 
     def remember(self, name: str, latitude: float, longitude: float, seen: Now) -> None:
         """Adds a station known before a restart, so that it is missed if it stays away."""

@@ -1,7 +1,7 @@
 """The stations that an aggregator listens to, by name and by place."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from forewave.messages import Now
 from forewave.network.settings import NetworkSettings
-from forewave.network.stations.state import FLOODS, WRONG_GAIN, StationState
+from forewave.network.stations.state import ALIVE_NS, FLOODS, WRONG_GAIN, StationState
 from forewave.physics.geodesy import EARTH_RADIUS_KM, Point, point_of
 from forewave.units import NS_PER_DAY, NS_PER_S, Floats
 
@@ -90,6 +90,20 @@ class StationRegistry:
         """Must follow whatever may change its fitness: a status, a sign of life or a flood."""
         row = station.row
         self._fit_from_ns[row], self._fit_until_ns[row] = station.fit_span_ns()
+
+    def hear_quiet(self, issued_ns: Mapping[str, int], now: Now, max_age_ns: int) -> list[str]:
+        """Takes the usual sign of life: prompt, and from a sound station. Gives the others."""
+        others, find, fit_until_ns = [], self.by_name.get, self._fit_until_ns
+        wall_ns, steady_ns = now
+        oldest_ns, until_ns = wall_ns - max_age_ns, steady_ns + ALIVE_NS
+        for name, examined_ns in issued_ns.items():
+            station = find(name)
+            prompt = oldest_ns <= examined_ns <= wall_ns
+            if prompt and station and station.hear_quiet(examined_ns, steady_ns):
+                fit_until_ns[station.row] = until_ns
+            else:
+                others.append(name)
+        return others
 
     def tidy(self, wall_ns: int) -> None:
         """Frees the old triggers of the next few stations."""

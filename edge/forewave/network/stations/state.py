@@ -17,7 +17,7 @@ MESSAGE_BURST = 500.0  # limit: the backlog that it may send at once
 SAME_BUILDING_KM = 0.2  # chosen: nearer sensors may feel one machine or one blast
 ONE_CAMPUS_KM = 2.0  # chosen: further apart, a shared building name is a coincidence
 _SAME_ONSET_NS = NS_PER_S // 5  # chosen: messages this close in onset are of one trigger
-_ALIVE_NS = 12 * NS_PER_S  # chosen: one `alive` message may be lost, and a death shows in 15 s
+ALIVE_NS = 12 * NS_PER_S  # chosen: one `alive` message may be lost, and a death shows in 15 s
 _SHARED_NS = 60 * NS_PER_S  # chosen: stations that share an id are polled far more often
 _MOST_TRIGGERS = 8  # limit: kept for each station
 _TRIGGER_LIFE_NS = to_ns(400.0)  # limit: memory; by then its picks are refused, and its event over
@@ -66,6 +66,7 @@ class StationState:
         self.registered_ns = self.heard_ns = 0
         self.flooded_ns: int | None = None
         self.suspect = False  # it has, at some time, given cause to be flagged
+        self._sound = False  # it has a status, and that bars it from nothing
         self._tokens = MESSAGE_BURST
         self._unexplained, self._unexplained_ns = 0.0, 0
 
@@ -95,11 +96,23 @@ class StationState:
         in_words = any(fault.startswith("gravity reads") for fault in status.faults)
         self.gain_is_wrong = in_words or (status.range_ms2 == 0 and not status.blind)
         self.suspect |= self.gain_is_wrong or status.triggers_per_day >= _TRIGGERS_PER_DAY_TO_FLAG
+        self._sound = not self._barred()
+
+    def hear_will(self, will: Status) -> None:
+        self.status, self._sound = will, False
 
     def hear_alive(self, alive: Alive, now: Now, max_age_ns: int) -> None:
         self.note_life(alive, now, max_age_ns)
         if not alive.blind and is_fresh(now.wall_ns - alive.issued_ns, math.inf, max_age_ns):
             self.examined_ns = min(alive.issued_ns, now.wall_ns)
+
+    def hear_quiet(self, examined_ns: int, steady_ns: int) -> bool:
+        """`hear_alive` for one that is prompt. False if there is more to it, and nothing done."""
+        if not self._sound or self.shared_ns is not None:
+            return False
+        self._refill(steady_ns)
+        self.examined_ns, self.alive_ns, self.doubt = examined_ns, steady_ns, _SILENT
+        return True
 
     def note_life(self, alive: Alive, now: Now, max_age_ns: int) -> None:
         self._refill(now.steady_ns)
@@ -124,14 +137,14 @@ class StationState:
             return FLOODS
         if steady_ns <= until_ns:
             return ""
-        return self.doubt if steady_ns - self.heard_ns <= _ALIVE_NS else _SILENT
+        return self.doubt if steady_ns - self.heard_ns <= ALIVE_NS else _SILENT
 
     def fit_span_ns(self) -> tuple[int, int]:
         """From when until when it could, if no more is heard of it."""
-        from_ns = _NEVER_NS if self.flooded_ns is None else self.flooded_ns + _ALIVE_NS
+        from_ns = _NEVER_NS if self.flooded_ns is None else self.flooded_ns + ALIVE_NS
         if self.alive_ns is None or self._barred():
             return from_ns, _NEVER_NS
-        return from_ns, self.alive_ns + _ALIVE_NS
+        return from_ns, self.alive_ns + ALIVE_NS
 
     def _barred(self) -> str:
         if (status := self.status) is None:

@@ -87,6 +87,10 @@ class PeakLog:
     def __init__(self) -> None:
         self._series: dict[str, _Series] = {}
 
+    @property
+    def stations(self) -> list[str]:
+        return list(self._series)
+
     def take(self, motion: Motion, now_ns: int) -> None:
         if motion.p_quake < BELIEVED and not motion.sustained_ms2:
             return

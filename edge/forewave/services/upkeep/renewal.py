@@ -8,7 +8,7 @@ from pathlib import Path
 from forewave.config.mqtt import MqttSettings
 from forewave.errors import InputError
 from forewave.links.certificates import day, expiries_s
-from forewave.links.mqtt import try_login
+from forewave.links.login import try_login
 from forewave.links.mqtt_client import tls_context
 from forewave.store.atomic import write_atomically
 
