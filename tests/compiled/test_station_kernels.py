@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from forewave.dsp.onset import onset_index
 from forewave.dsp.p_wave import longest_tau_p_s
 from forewave.dsp.peaks import all_below, count_equal, extremes, first_reaching, peaks
 from forewave.messages import Channel, Motion, Pick
@@ -49,6 +50,17 @@ def test_peaks_and_levels(both_ways):
             assert one[3:] == pytest.approx(other[3:], abs=1e-12)
         if block.shape[1] > 1:
             np.testing.assert_allclose(*both_ways(longest_tau_p_s, block[-1], 31.25, 150), 1e-9)
+
+
+@pytest.mark.parametrize("shape", [(3, 700), (2, 219), (1, 101), (3, 4)])
+def test_onsets(both_ways, shape):
+    rng, count = np.random.default_rng(0), shape[1]
+    for _ in range(10):
+        samples = rng.normal(size=shape) * np.where(np.arange(count) < rng.integers(count), 1, 4)
+        np.testing.assert_equal(*both_ways(onset_index, samples, count // 3, 25))
+    for bad in (np.nan, np.inf):
+        samples[-1, -2] = bad
+        np.testing.assert_equal(*both_ways(onset_index, samples, 1, count))
 
 
 @pytest.mark.parametrize("rows", [1, 2, 3])
@@ -156,6 +168,7 @@ def test_arrays_that_do_not_fit_are_refused(kernels):
         (kernels.scale_counts, rows, row, row, 1.0, np.zeros((3, 9))),
         (kernels.stays_quiet, rows, np.ones(8), np.zeros(40), 4, 0),
         (kernels.filter, np.zeros((0, 6)), row, rows, rows, np.zeros((10, 10)), 4),
+        (kernels.best_split, rows, 10, 1.0, 1.0),
         (kernels.vector_peaks, rows, 12, 2),
         (kernels.first_reaching, rows[:0], 1.0, 1.0),
         (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80), 0),

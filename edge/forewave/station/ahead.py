@@ -12,6 +12,7 @@ from dataclasses import replace
 from forewave.dsp.peaks import extremes
 from forewave.messages import Message, Now, Packet, Status
 from forewave.station.discrimination.discriminator import Discriminator
+from forewave.station.discrimination.noise_history import NoiseTrigger, per_day
 from forewave.station.engine import Station
 from forewave.station.ingest.timeline import Block, Stamp
 from forewave.station.supervisor import PipelineSupervisor
@@ -59,7 +60,7 @@ class _SupervisorAhead(PipelineSupervisor):
     def check_if_due(self, said: list[Message], issued_ns: int) -> list[Message]:
         if self._history.end < self._check_at:
             return said
-        self.revision += 1
+        self.changes += 1
         stamp = Stamp(issued_ns, timing_ok=True, stale=False)
         return self._screen(said + self._check(self._timeline, stamp))
 
@@ -72,7 +73,7 @@ class StationAhead(Station):
 
     _supervisor_kind = _SupervisorAhead
     _supervisor: _SupervisorAhead
-    _triggers_per_day: float | None = None  # while it is ahead
+    _before: tuple[Sequence[NoiseTrigger], int] | None = None  # while it is ahead: what, and when
 
     def judge_with(self, discriminator: Discriminator) -> None:
         """In place of its own, before the first sample."""
@@ -110,7 +111,7 @@ class StationAhead(Station):
     def look_ahead(self, packets: Sequence[Packet], arrival: Now) -> list[Message]:
         """`arrival` is when the last of their samples will have come."""
         supervisor = self._supervisor
-        self._triggers_per_day = self._discriminator.triggers_per_day(supervisor.examined_ns)
+        self._before = self._discriminator.noise_triggers, supervisor.examined_ns
         said: list[Message] = []
         for packet in packets:
             for block in self._intake.add(packet, arrival):
@@ -127,9 +128,9 @@ class StationAhead(Station):
 
     def catch_up(self, said: list[Message], issued_ns: int, now: Now) -> list[Message]:
         """The same for the last of those packets."""
-        self._triggers_per_day = None
+        self._before = None
         return self._announce(self._supervisor.check_if_due(said, issued_ns), now)
 
     def status(self, now: Now) -> Status:
-        status, per_day = super().status(now), self._triggers_per_day
-        return status if per_day is None else replace(status, triggers_per_day=per_day)
+        status = super().status(now)
+        return replace(status, triggers_per_day=per_day(*self._before)) if self._before else status

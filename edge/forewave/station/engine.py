@@ -211,7 +211,7 @@ class Station:
     def _announce(self, said: list[Message], now: Now, asked: bool = False) -> list[Message]:
         """Adds the status and the sign of life to `said`, if they are due."""
         clock, steady_ns = self._clock, now.steady_ns
-        basis = (self._supervisor.revision, clock.stale, clock.timing_ok, self._intake.pace.error)
+        basis = (self._supervisor.changes, clock.stale, clock.timing_ok, self._intake.pace.error)
         settled = self._settled_from_ns <= steady_ns < self._settled_until_ns
         if asked or not settled or basis != self._basis:
             self._basis, self._alive_due_ns = basis, 0

@@ -46,7 +46,7 @@ class PipelineSupervisor:
     ) -> None:
         self.health = SensorHealth(layout)
         self.examined_ns = 0  # the stamp of the last sample
-        self.revision = 0  # its health and abilities change only with this
+        self.changes = 0  # its health and abilities change only with this
         self.on_warning: Listener | None = None  # dropped once anything else has been said
         self._settings = settings
         self._layout = layout
@@ -108,7 +108,7 @@ class PipelineSupervisor:
                 self._waiting += end - start
                 return []
             self._lookout = None
-        self.revision += 1
+        self.changes += 1
         if heard > end:
             issued_ns = timeline.time_ns(heard - 1)
         stamp = Stamp(issued_ns, self._clock.timing_ok, self._clock.stale)

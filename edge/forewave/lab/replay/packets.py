@@ -16,13 +16,13 @@ _EDGE_SLOTS = 3
 
 
 class _Cut(NamedTuple):
-    """The part of one trace in a run of slots."""
+    """The part, in a run of slots, of traces that are sampled together."""
 
-    name: str
+    names: tuple[str, ...]
     rate_hz: float
     bounds: NDArray[np.int64]  # into `samples`, one more than the slots
     starts_ns: NDArray[np.int64]
-    samples: Floats
+    samples: list[Floats]
 
 
 class _Group(NamedTuple):
@@ -44,25 +44,24 @@ class Stretch:
 
     def __init__(self, cuts: Sequence[_Cut]) -> None:
         self._groups, ends_ns = [], []
-        for group in _grouped(cuts):
-            _, rate_hz, bounds, starts_ns, _ = group[0]
-            filled = np.flatnonzero(np.diff(bounds))
-            bounds, starts_ns = np.append(bounds[filled], bounds[-1]), starts_ns[filled]
-            spans_ns = np.round((np.diff(bounds) - 1) * NS_PER_S / rate_hz).astype(np.int64)
+        for names, rate_hz, bounds, starts_ns, samples in _grouped(cuts):
+            lengths = bounds[1:] - bounds[:-1]
+            filled = lengths.nonzero()[0]
+            starts_ns = starts_ns[filled]
+            spans_ns = np.rint((lengths[filled] - 1) * NS_PER_S / rate_hz).astype(np.int64)
             ends_ns.append(starts_ns + spans_ns)
-            names = tuple(cut.name for cut in group)
-            samples = np.array([cut.samples for cut in group], dtype=np.float64)
-            self._groups.append(
-                _Group(names, rate_hz, bounds.tolist(), starts_ns.tolist(), samples)
-            )
+            edges, rows = [*bounds[filled].tolist(), bounds.item(-1)], np.array(samples, np.float64)
+            self._groups.append(_Group(names, rate_hz, edges, starts_ns.tolist(), rows))
+        self._before: Sequence[Sequence[int]]  # by group: its packets before each number
+        if len(ends_ns) == 1:
+            self.ends_ns: list[int] = ends_ns[0].tolist()
+            self._owners, self._before = [0] * len(self.ends_ns), [range(len(self.ends_ns) + 1)]
+            return
         order = np.concatenate(ends_ns).argsort(kind="stable")
-        self.ends_ns: list[int] = np.concatenate(ends_ns)[order].tolist()
+        self.ends_ns = np.concatenate(ends_ns)[order].tolist()
         owners = np.repeat(np.arange(len(ends_ns)), list(map(len, ends_ns)))[order]
-        self._owners: list[int] = owners.tolist()
-        # For each group: how many of its packets come before each number.
-        self._before: list[list[int]] = [
-            [0, *np.cumsum(owners == group).tolist()] for group in range(len(ends_ns))
-        ]
+        self._owners = owners.tolist()
+        self._before = [[0, *np.cumsum(owners == group).tolist()] for group in range(len(ends_ns))]
 
     def packet(self, number: int) -> Packet:
         owner = self._owners[number]
@@ -71,6 +70,8 @@ class Stretch:
 
     def joined(self, first: int, end: int) -> list[Packet]:
         """Those packets, as one for each group of channels."""
+        if len(self._groups) == 1 and end > first:
+            return [self._groups[0].packet(first, end)]
         return [
             group.packet(before[first], before[end])
             for group, before in zip(self._groups, self._before, strict=True)
@@ -135,8 +136,8 @@ def stretches(record: StationRecord, packet_s: float) -> Iterator[Stretch]:
         traces = [record.traces[index] for _, _, index in active]
         traces.sort(key=lambda trace: order.get(trace.channels[0], 0))
         for first in range(low, high, _SLOTS_AT_ONCE) if traces else ():
-            slots = np.arange(first - 1, min(first + _SLOTS_AT_ONCE, high))
-            yield Stretch([_cut(trace, slots * packet_ns) for trace in traces])
+            lines_ns = np.arange(first - 1, min(first + _SLOTS_AT_ONCE, high)) * packet_ns
+            yield Stretch(list(_cuts(traces, lines_ns)))
 
 
 def _slot(time_ns: int, packet_ns: int) -> int:
@@ -144,30 +145,35 @@ def _slot(time_ns: int, packet_ns: int) -> int:
     return -(-time_ns // packet_ns)
 
 
-def _cut(trace: Packet, lines_ns: NDArray[np.int64]) -> _Cut:
-    period_ns = NS_PER_S / trace.sample_rate_hz
-    counts = np.floor((lines_ns - trace.start_ns) / period_ns + 1e-9).astype(np.int64) + 1
-    bounds = np.clip(counts, 0, trace.samples.shape[-1])
-    starts_ns = trace.start_ns + np.round(bounds * period_ns).astype(np.int64)
-    samples = trace.samples[0, bounds[0] : bounds[-1]]
-    return _Cut(trace.channels[0], trace.sample_rate_hz, bounds - bounds[0], starts_ns, samples)
+def _cuts(traces: Sequence[Packet], lines_ns: NDArray[np.int64]) -> Iterator[_Cut]:
+    last = None
+    for trace in traces:
+        start_ns, rate_hz, count = trace.start_ns, trace.sample_rate_hz, trace.samples.shape[-1]
+        if (timing := (start_ns, rate_hz, count)) != last:  # mostly, all channels are cut alike
+            last, period_ns = timing, NS_PER_S / rate_hz
+            counts = np.floor((lines_ns - start_ns) / period_ns + 1e-9).astype(np.int64) + 1
+            bounds = np.minimum(np.maximum(counts, 0), count)
+            starts_ns = start_ns + np.rint(bounds * period_ns).astype(np.int64)
+            span, bounds = slice(bounds.item(0), bounds.item(-1)), bounds - bounds[0]
+        yield _Cut((trace.channels[0],), rate_hz, bounds, starts_ns, [trace.samples[0, span]])
 
 
-def _grouped(cuts: Sequence[_Cut]) -> list[list[_Cut]]:
-    groups: list[list[_Cut]] = []
+def _grouped(cuts: Sequence[_Cut]) -> list[_Cut]:
+    groups: list[_Cut] = []
     for cut in cuts:
-        if group := next((each for each in groups if _in_step(each, cut)), None):
-            group.append(cut)
+        for place, group in enumerate(groups):
+            if _in_step(group, cut):
+                names, samples = group.names + cut.names, group.samples + cut.samples
+                groups[place] = _Cut(names, group.rate_hz, group.bounds, group.starts_ns, samples)
+                break
         else:
-            groups.append([cut])
+            groups.append(cut)
     return groups
 
 
-def _in_step(group: Sequence[_Cut], cut: _Cut) -> bool:
-    first = group[0]
-    return (
-        all(cut.name != each.name for each in group)
-        and cut.rate_hz == first.rate_hz
-        and cut.starts_ns[0] == first.starts_ns[0]
-        and np.array_equal(cut.bounds, first.bounds)
+def _in_step(group: _Cut, cut: _Cut) -> bool:
+    if cut.names[0] in group.names or cut.rate_hz != group.rate_hz:
+        return False
+    return cut.bounds is group.bounds or (
+        cut.starts_ns[0] == group.starts_ns[0] and np.array_equal(cut.bounds, group.bounds)
     )

@@ -1,12 +1,14 @@
 """Earthquake or noise: the waveform's likelihood ratio times the prior odds (Yin 2018)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from forewave.dsp import features
+from forewave.dsp.peaks import peaks
 from forewave.messages.base import Now
 from forewave.messages.forecast import Prior
 from forewave.messages.station import BELIEVED
@@ -20,8 +22,10 @@ from forewave.models.fitted import Model, parsed
 from forewave.station.discrimination.likelihood import Evidence, weigh
 from forewave.station.discrimination.noise_history import (
     NoiseHistory,
+    NoiseTrigger,
     Signature,
     ordinary_noise_rate,
+    per_day,
     published_noise_rate,
 )
 from forewave.station.discrimination.prior import REFERENCE_MS, QuakeRates
@@ -141,7 +145,12 @@ class Discriminator:
 
     def triggers_per_day(self, time_ns: int) -> float:
         """Of noise, as far as the station can tell."""
-        return self._noise.per_day(time_ns)
+        return per_day(self._noise.triggers, time_ns)
+
+    @property
+    def noise_triggers(self) -> Sequence[NoiseTrigger]:
+        """Those known now. Later ones do not join them."""
+        return self._noise.triggers
 
     def snapshot(self) -> dict[str, Any]:
         return {**self._quakes.snapshot(), **self._noise.snapshot()}
@@ -155,7 +164,7 @@ class Discriminator:
 
     def _begin(self, window: Window, bands: tuple[float, ...]) -> _Open:
         end = window.onset_index + round(features.STEP_S * window.sample_rate_hz)
-        zv_ms = float(np.abs(window.velocity_ms[0, window.onset_index : end]).max())
+        (zv_ms,) = peaks(window.velocity_ms[:1, window.onset_index : end])
         signature = Signature(zv_ms, bands) if math.isfinite(zv_ms + sum(bands)) else _UNMEASURED
         trigger = _Open(signature, self._prior(window.onset_ns, signature))
         self._open[window.onset_ns] = trigger

@@ -56,11 +56,17 @@ class Excess(NamedTuple):
     of_any_kind: float
 
 
+def per_day(triggers: Iterable[NoiseTrigger], time_ns: int) -> float:
+    """The mean rate of all triggers in the last day, over an hour at least."""
+    ages_ns = [time_ns - t for t, _, _ in triggers if 0 <= time_ns - t < NS_PER_DAY]
+    return len(ages_ns) / max(max(ages_ns, default=0) / NS_PER_DAY, 1 / _HOURS_PER_DAY)
+
+
 class NoiseHistory:
     """The last `CAPACITY` triggers that were not known to be earthquakes."""
 
     def __init__(self) -> None:
-        self.triggers: list[NoiseTrigger] = []
+        self.triggers: list[NoiseTrigger] = []  # replaced, and never changed in place
         self._clear_ns: deque[int] = deque(maxlen=CAPACITY)  # onsets of clear earthquakes
         self._matched: deque[int] = deque(maxlen=CAPACITY)
 
@@ -112,11 +118,6 @@ class NoiseHistory:
             max(1.0, in_an_hour / seen_lately, in_a_day / expected),
             max(1.0, of_any_kind / seen_lately),
         )
-
-    def per_day(self, time_ns: int) -> float:
-        """The mean rate of all triggers in the last day, over an hour at least."""
-        ages_ns = [time_ns - t for t, _, _ in self.triggers if 0 <= time_ns - t < NS_PER_DAY]
-        return len(ages_ns) / max(max(ages_ns, default=0) / NS_PER_DAY, 1 / _HOURS_PER_DAY)
 
     def snapshot(self) -> dict[str, Any]:
         return {

@@ -1,6 +1,8 @@
 """How often earthquakes shake this station now: the aggregator's table and its own aftershocks."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -118,14 +120,29 @@ class QuakeRates:
 def _table_rate(table: Prior, time_ns: int, zv_ms: float) -> float:
     """Interpolates the logarithm of the rate in time and in the logarithm of amplitude."""
     age_s = (time_ns - table.valid_from_ns) / NS_PER_S
-    row = float(np.interp(age_s, table.offsets_s, range(len(table.offsets_s))))
-    rows = (table.rates_per_day[math.floor(row)], table.rates_per_day[math.ceil(row)])
-    logs = np.log(np.maximum([*rows, table.background_per_day], _TINY_PER_DAY))
-    amplitudes = np.log(table.amplitudes_ms)
-    before, after, background = (float(np.interp(math.log(zv_ms), amplitudes, r)) for r in logs)
-    rate, settled = math.exp(before + row % 1 * (after - before)), math.exp(background)
+    earlier, later, passed = _between(table.offsets_s, age_s, float)
+    lower, upper, share = _between(table.amplitudes_ms, zv_ms, math.log)
+
+    def log_rate(rates: Sequence[float]) -> float:
+        low = math.log(max(rates[lower], _TINY_PER_DAY))
+        return low + share * (math.log(max(rates[upper], _TINY_PER_DAY)) - low)
+
+    before, after = log_rate(table.rates_per_day[earlier]), log_rate(table.rates_per_day[later])
+    rate = math.exp(before + passed * (after - before))
+    settled = math.exp(log_rate(table.background_per_day))
     beyond_table = min(1.0, table.amplitudes_ms[-1] / zv_ms)
     return (settled + (rate - settled) * _fading(table, age_s)) * beyond_table
+
+
+def _between(
+    axis: Sequence[float], value: float, scale: Callable[[float], float]
+) -> tuple[int, int, float]:
+    """The places either side of a value, and its share of the way. Past an end, it is that end."""
+    upper = bisect_right(axis, value)
+    if not 0 < upper < len(axis):
+        return (end := max(upper - 1, 0)), end, 0.0
+    low, high = scale(axis[upper - 1]), scale(axis[upper])
+    return upper - 1, upper, (scale(value) - low) / (high - low) if high > low else 0.0
 
 
 def _fading(table: Prior, age_s: float) -> float:

@@ -31,7 +31,8 @@ _ALL = slice(None)
 _SIGNALS = TRIGGER_BANDS.stop
 _KEPT_S = 12.0  # limit: memory; it covers the longest pick
 MAX_APPEND_S = 4.0  # limit: a block fits in the spare room
-_SPARE_S = 6.0  # chosen: room to append, so that samples are seldom moved
+_SPARE_S = 6.0  # chosen: room to append
+_SLIDE_S = 60.0  # chosen: how far the lines slide along their memory before they must be moved
 _RINGS_S = 20.0  # chosen: by then the drift filters have forgotten what a gap did to them
 _SHAKEN_MS2 = 0.02  # chosen: a run that begins in stronger motion begins after a gap
 _DRIFT_HZ = 0.075  # published: Yin 2018
@@ -113,9 +114,9 @@ class Signals:
         self.samples = _sample_counter(rate_hz)
         rows = len(layout.channels)
         self._filter = Filter(design(rate_hz), rows)
-        self._data = np.zeros((rows, _SIGNALS, self.samples(_KEPT_S + _SPARE_S)))
-        self._counts = self._data[:, COUNTS]
-        self._lines = self._data.reshape(rows * _SIGNALS, -1)
+        self._room = self.samples(_KEPT_S + _SPARE_S)
+        self._memory = np.zeros(rows * _SIGNALS * self._room + self.samples(_SLIDE_S))
+        self._lay_lines(0)
         rails = {row: layout.rail_counts(row) for row in range(layout.vertical, rows)}
         self._rails = [(row, rail) for row, rail in rails.items() if rail < math.inf]
         self._dropouts = Dropouts(layout, rate_hz)
@@ -127,10 +128,9 @@ class Signals:
         """Adds up to `MAX_APPEND_S` of [channel, sample]."""
         length = counts.shape[1]
         at = self.end - self.first
-        if at + length > self._data.shape[2]:
+        if at + length > self._room:
             kept = self.samples(_KEPT_S)
-            flat = self._data.reshape(-1)  # only along one axis does numpy move without a copy
-            flat[: len(flat) - (at - kept)] = flat[at - kept :]
+            self._lay_lines(self._slid + at - kept)
             self.first, at = self.end - kept, kept
             self._filter.settle()
         stored = self._counts[:, at : at + length]
@@ -141,6 +141,18 @@ class Signals:
         self.end += length
         if self._rings_to or self.converter.resumed or self.converter.in_gap:
             self._distrust_long_periods(self.end - length)
+
+    def _lay_lines(self, start: int) -> None:
+        """The lines lie end to end in memory, so a later start drops the oldest samples of each."""
+        memory, rows = self._memory, len(self.layout.channels)
+        size = rows * _SIGNALS * self._room
+        if start + size > len(memory):
+            memory[: len(memory) - start] = memory[start:]
+            start = 0
+        self._slid = start
+        self._lines = memory[start : start + size].reshape(-1, self._room)
+        self._data = self._lines.reshape(rows, _SIGNALS, -1)
+        self._counts = self._lines[COUNTS::_SIGNALS]
 
     def _is_shaken(self, counts: Floats) -> bool:
         for row, channel in zip(counts, self.layout.channels, strict=True):
