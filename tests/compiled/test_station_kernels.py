@@ -5,7 +5,7 @@ import pytest
 
 from forewave.dsp.onset import onset_index
 from forewave.dsp.p_wave import longest_tau_p_s
-from forewave.dsp.peaks import all_below, count_equal, extremes, first_reaching, peaks
+from forewave.dsp.peaks import all_below, count_equal, extremes, first_reaching, peaks, products
 from forewave.messages import Channel, Motion, Pick
 from forewave.station.health.spell import spells
 from forewave.station.ingest.counts import CountsConverter
@@ -42,6 +42,7 @@ def test_peaks_and_levels(both_ways):
         np.testing.assert_equal(*both_ways(peaks, block))
         np.testing.assert_equal(*both_ways(extremes, block))
         np.testing.assert_equal(*both_ways(count_equal, block[-1], 0.5))
+        np.testing.assert_allclose(*both_ways(products, block), 1e-12, 1e-12)
         for size in (0.5, 2.5, 9.0):
             np.testing.assert_equal(*both_ways(all_below, block, size))
             np.testing.assert_equal(*both_ways(first_reaching, block, size, 1.3 * size + 0.001))
@@ -64,14 +65,16 @@ def test_onsets(both_ways, shape):
 
 
 @pytest.mark.parametrize("rows", [1, 2, 3])
-def test_the_peaks_of_vectors(both_ways, rows):
+def test_windows_and_the_peaks_of_vectors(both_ways, rows):
     counts = np.random.default_rng(rows).normal(size=(rows, 300))
     signals = Signals(layout_of(rows), 50, counts, 100.0)
     signals.append(counts)
-    for start, end in [(0, 350), (100, 101), (123, 260), (200, 200)]:
+    for start, end in [(0, 290), (100, 101), (123, 260), (200, 200)]:
         for used in (slice(0, rows), slice(rows - 1, rows)):
             found = both_ways(signals.vector_peaks, used, slice(2, 6), start, end)
             np.testing.assert_allclose(*found, rtol=1e-14, strict=True)
+            found = both_ways(signals.window, used, start - 30, start + 55, end + 60)
+            np.testing.assert_allclose(*found, atol=1e-14, strict=True)
 
 
 def test_counts_are_converted_and_mended_alike(both_ways):
@@ -169,6 +172,7 @@ def test_arrays_that_do_not_fit_are_refused(kernels):
         (kernels.stays_quiet, rows, np.ones(8), np.zeros(40), 4, 0),
         (kernels.filter, np.zeros((0, 6)), row, rows, rows, np.zeros((10, 10)), 4),
         (kernels.best_split, rows, 10, 1.0, 1.0),
+        (kernels.copy_window, rows, 12, 3, 5, np.zeros(29)),
         (kernels.vector_peaks, rows, 12, 2),
         (kernels.first_reaching, rows[:0], 1.0, 1.0),
         (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80), 0),

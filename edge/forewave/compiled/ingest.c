@@ -1,4 +1,4 @@
-/* A station's samples on their way in: station/ingest/dropouts.py and counts.py. */
+/* A station's samples on their way in: station/ingest/dropouts.py, counts.py and signals.py. */
 #include "kernels.h"
 
 /* Each (row, index) from `start` to `end`. A row of `limits` is: least, harmful, leap, rail. */
@@ -46,4 +46,21 @@ KERNEL(scale_counts) {
         }
     }
     return PyBool_FromLong(!beyond);
+}
+
+/* From [channel and signal, sample] to [signal, channel, sample]. The first signal loses the mean
+ * of its first samples. */
+KERNEL(copy_window) {
+    Matrix lines = matrix(call);
+    Index per_channel = integer(call), signals = integer(call), before = integer(call);
+    Vector out = out_vector(call);
+    REQUIRE(0 < signals && signals <= per_channel && per_channel < 1000 && signals <= lines.rows);
+    Index channels = (lines.rows - signals) / per_channel + 1, count = lines.columns;
+    REQUIRE(out.count == (double)signals * channels * count && 0 <= before && before <= count);
+    EACH_OF(s, signals) EACH_OF(c, channels) {
+        const double *values = row(lines, c * per_channel + s);
+        double level = s ? 0 : sum(values, before) / before;
+        EACH_OF(i, count) out.at[(s * channels + c) * count + i] = values[i] - level;
+    }
+    Py_RETURN_NONE;
 }

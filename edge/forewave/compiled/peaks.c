@@ -89,6 +89,20 @@ KERNEL(first_reaching) {
     Py_RETURN_NONE;
 }
 
+/* The product of each row with each, as a list of lists. */
+KERNEL(products) {
+    Matrix samples = matrix(call);
+    double *found = scratch(call, samples.rows);
+    REQUIRE(1);
+    PyObject *list = PyList_New(samples.rows);
+    for (Index r = 0; list && r < samples.rows; r++) {
+        EACH_OF(k, samples.rows) found[k] = dot(row(samples, r), row(samples, k), samples.columns);
+        PyObject *products = list_of(found, samples.rows);
+        if (!products || PyList_SetItem(list, r, products) < 0) Py_CLEAR(list);
+    }
+    return list;
+}
+
 /* `lines` is [channel and signal, sample], from the vertical's first signal to the last channel's
  * last. Gives each signal's peaks: of the vertical, the horizontal vector, and the whole vector. */
 KERNEL(vector_peaks) {

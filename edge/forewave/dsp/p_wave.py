@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from forewave import compiled
+from forewave.dsp.peaks import products
 from forewave.units import Floats
 
 _LEAST_COHERENCE = 0.7  # chosen: about half the power then keeps to one line
@@ -14,10 +15,8 @@ _LEAST_POWER = 1e-60  # limit: keeps the period of still ground finite
 
 def tau_c_s(displacement: Floats, velocity: Floats) -> float | None:
     """The average period of Kanamori (2005): 2π √(Σu² / Σv²)."""
-    power = float(velocity.dot(velocity))
-    if power <= 0:
-        return None
-    return 2 * math.pi * math.sqrt(float(displacement.dot(displacement)) / power)
+    ((power,),), ((swing,),) = products(velocity[None]), products(displacement[None])
+    return None if power <= 0 else 2 * math.pi * math.sqrt(swing / power)
 
 
 def tau_p_s(velocity: Floats, rate_hz: float) -> Floats:
@@ -52,7 +51,7 @@ def back_azimuth_deg(motion: Floats, azimuths_deg: tuple[float, float]) -> float
     A P wave moves the ground up and away, or down and towards, so the product of the vertical
     with a horizontal has no ambiguity of 180°. Motion that keeps to no line has no bearing.
     """
-    (up, first, second), (_, first_power, _), (_, _, second_power) = motion.dot(motion.T).tolist()
+    (up, first, second), (_, first_power, _), (_, _, second_power) = products(motion)
     if math.hypot(first, second) <= _LEAST_COHERENCE * math.sqrt(up * (first_power + second_power)):
         return None
     one, two = map(math.radians, azimuths_deg)

@@ -1,4 +1,4 @@
-"""The peaks of a few short rows, as plain numbers."""
+"""The peaks and sums of a few short rows, as plain numbers."""
 
 import numpy as np
 
@@ -35,6 +35,14 @@ def count_equal(samples: Floats, value: float) -> int:
     if compiled.kernels:
         return compiled.kernels.count_equal(samples, value)
     return int(np.count_nonzero(samples == value))
+
+
+def products(samples: Floats) -> list[list[float]]:
+    """The sum of the products of each row with each."""
+    if compiled.kernels:
+        return compiled.kernels.products(samples)
+    sums: list[list[float]] = samples.dot(samples.T).tolist()
+    return sums
 
 
 def first_reaching(motion: Floats, vertical: float, horizontal: float) -> int | None:

@@ -22,18 +22,22 @@ class ProtectedNode(ReportingNode):
         self.host_clock_synced: bool | None = None  # as its service finds it
         self._networked, self._hears_beats = networked, hears_beats
         self._actuator_faults: Mapping[str, DeviceFault] = {}
-        self._other_faults: Sequence[str] = ()
+        self._other_faults: tuple[str, ...] = ()
+        self._worded: tuple[Health, tuple[str, ...], tuple[str, ...]] = (Health({}), (), ())
 
     def set_faults(self, actuators: Mapping[str, DeviceFault], other: Sequence[str] = ()) -> None:
         """What the service knows: failing actuators by rule, and faults that only need showing."""
-        self._actuator_faults, self._other_faults = actuators, other
+        self._actuator_faults, self._other_faults = actuators, tuple(other)
 
     def health(self, now: Now) -> Health:
         return self.protection.health(now, self._actuator_faults, self._networked)
 
     def faults(self, health: Health) -> tuple[str, ...]:
-        listed = (*self._other_faults, *health.faults)[-_MAX_FAULTS:]  # the causes come last
-        return tuple(fault[:_MAX_FAULT_CHARACTERS] for fault in listed)
+        if (health, self._other_faults) != self._worded[:2]:  # it is asked for every second
+            listed = (*self._other_faults, *health.faults)[-_MAX_FAULTS:]  # the causes come last
+            faults = tuple(fault[:_MAX_FAULT_CHARACTERS] for fault in listed)
+            self._worded = health, self._other_faults, faults
+        return self._worded[2]
 
     def protecting(self, now: Now) -> bool:
         """The state of the health relay."""

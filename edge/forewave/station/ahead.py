@@ -14,6 +14,7 @@ from forewave.messages import Message, Now, Packet, Status
 from forewave.station.discrimination.discriminator import Discriminator
 from forewave.station.discrimination.noise_history import NoiseTrigger, per_day
 from forewave.station.engine import Station
+from forewave.station.ingest.counts import CountsConverter
 from forewave.station.ingest.timeline import Block, Stamp
 from forewave.station.supervisor import PipelineSupervisor
 
@@ -23,6 +24,8 @@ _BY_SAMPLE = Stamp(None, timing_ok=True, stale=False)
 
 
 class _SupervisorAhead(PipelineSupervisor):
+    _rested: CountsConverter | None = None  # whose readings at rest are known
+
     def judge_with(self, discriminator: Discriminator) -> None:
         self._discriminator = discriminator
 
@@ -36,19 +39,26 @@ class _SupervisorAhead(PipelineSupervisor):
     def may_change_gain(self, packets: Sequence[Packet]) -> bool:
         if self._pipeline is None or not self.health.gain.reads_gravity:
             return False
-        at_rest, channels = self._pipeline.signals.converter.at_rest, self._layout.channels
-        rests = {
-            channels[row].name: (channels[row].counts_per_unit, at_rest.item(row))
-            for row in self._layout.accelerometer
-        }
+        if (converter := self._pipeline.signals.converter) is not self._rested:
+            self._rested, self._rests = (
+                converter,
+                {
+                    channel.name: (channel.counts_per_unit, rest_ms2)
+                    for channel, rest_ms2 in zip(
+                        self._layout.channels, converter.at_rest.tolist(), strict=True
+                    )
+                    if channel.unit == "m/s2"
+                },
+            )
+            self._steady_ms2 = _STEADY_SHARE * math.hypot(*(it for _, it in self._rests.values()))
         squares = 0.0
         for packet in packets:
             for name, high, low in zip(packet.channels, *extremes(packet.samples), strict=True):
-                if name in rests:
-                    gain, rest_ms2 = rests[name]
+                if name in self._rests:
+                    gain, rest_ms2 = self._rests[name]
                     away_ms2 = max(abs(high / gain - rest_ms2), abs(low / gain - rest_ms2))
                     squares += away_ms2 * away_ms2
-        return not squares < (_STEADY_SHARE * math.hypot(*(it for _, it in rests.values()))) ** 2
+        return not squares < self._steady_ms2**2
 
     def examine_unchecked(self, block: Block) -> list[Message]:
         check_at, self._check_at = self._check_at, sys.maxsize

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forewave.dsp.peaks import products
 from forewave.station.health.channels import ChannelHealth
 from forewave.station.health.gain import CURE, GainCheck, WrongGain
 from forewave.station.health.spell import Spell, spells
@@ -26,6 +27,7 @@ _FINE_COUNTS = {"m/s2": 1e5, "m/s": 1e8}  # chosen: per unit; any sensor's own n
 _FAINTER = 100.0  # chosen: one axis of the ground is never so much quieter than the others
 _FAINT_CHECKS = 2  # chosen: running, so that it shows within 10 s
 _SHAKING_PER_S = 2 * math.pi * 2.0  # chosen: peak acceleration over peak velocity, as at 2 Hz
+_FIRST_ROW = slice(1)
 
 
 class SensorHealth:
@@ -121,8 +123,9 @@ class SensorHealth:
         )
 
     def _measure_noise(self, signals: Signals, shaking: bool) -> None:
-        samples = signals.get(0, ACCELERATION, signals.end - signals.samples(_SPAN_S), signals.end)
-        rms_ms2 = math.sqrt(float(samples.dot(samples)) / len(samples))
+        start = signals.end - signals.samples(_SPAN_S)
+        samples = signals.get(_FIRST_ROW, ACCELERATION, start, signals.end)
+        rms_ms2 = math.sqrt(products(samples)[0][0] / samples.size)
         self._loud_checks = self._loud_checks + 1 if rms_ms2 > _LOUD_MS2 else 0
         if self.noise_ms2 is None:
             self.noise_ms2 = rms_ms2

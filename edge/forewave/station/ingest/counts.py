@@ -1,6 +1,7 @@
 """From a sensor's counts to ground acceleration, with the vertical first."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,9 +47,9 @@ class CountsConverter:
         # For each row whose new offset is on trial: the sum of its counts since, and how many.
         self._trials: dict[int, tuple[float, int]] = {}
         self.resumed: list[tuple[int, int]] = []  # row and sample, of gaps ended in the last block
-        # At least `_REST_S`, in each channel's own unit, as the blocks in which it came.
-        self._recent: list[Floats] = []
-        self._recent_length = 0
+        # At least `_REST_S`, in each channel's own unit: the end of each block, and the block.
+        self._recent: deque[tuple[int, Floats]] = deque()
+        self._converted = 0  # samples
         self._last: Floats | None = None
         self._differentiate = np.array(self._velocity)[:, None] if any(self._velocity) else None
         self._all_velocity = all(self._velocity)
@@ -112,11 +113,11 @@ class CountsConverter:
         return values, all_below(values, _PLAUSIBLE)
 
     def _remember(self, values: Floats) -> None:
-        self._recent.append(values)
-        self._recent_length += values.shape[1]
-        if self._recent_length > 2 * _REST_S * self._rate_hz:
-            self._recent_length = int(_REST_S * self._rate_hz)
-            self._recent = [np.concatenate(self._recent, 1)[:, -self._recent_length :]]
+        recent = self._recent
+        recent.append((self._converted + values.shape[1], values))
+        self._converted = recent[-1][0]
+        while self._converted - recent[0][0] >= _REST_S * self._rate_hz:
+            recent.popleft()
 
     def _mend(self, counts: Floats, values: Floats) -> None:
         bad = ~(np.abs(values) <= self._limits)
@@ -165,7 +166,7 @@ class CountsConverter:
         if row in self._missing:
             return
         self._missing[row] = (math.nan, 0)
-        before = np.concatenate([*(block[row] for block in self._recent), since_recent])
+        before = np.concatenate([*(block[row] for _, block in self._recent), since_recent])
         before = before[-int(_REST_S * self._rate_hz) :]
         if self._trials.pop(row, None) is None and len(before):
             # Tapered, so that the wave at either end does not pass for a level.

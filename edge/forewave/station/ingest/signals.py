@@ -28,6 +28,7 @@ LOW_BAND_VELOCITY = 8
 TRIGGER_BANDS = slice(9, 12)
 
 _ALL = slice(None)
+_WINDOW = slice(RAW, VELOCITY + 1)
 _SIGNALS = TRIGGER_BANDS.stop
 _KEPT_S = 12.0  # limit: memory; it covers the longest pick
 MAX_APPEND_S = 4.0  # limit: a block fits in the spare room
@@ -203,16 +204,36 @@ class Signals:
     ) -> tuple[list[float], list[float], list[float]]:
         """For each signal: the peak of the first row, of the others' vector, and of all rows'."""
         if compiled.kernels:
-            low, high = rows.start * _SIGNALS, (rows.stop - 1) * _SIGNALS
-            first = self.first
-            span = slice(start - first if start > first else 0, end - first)
-            lines = self._lines[low + signals.start : high + signals.stop, span]
+            lines = self._lines_of(rows, signals, start, end)
             return compiled.kernels.vector_peaks(lines, _SIGNALS, signals.stop - signals.start)
         squares = np.square(self.get(rows, signals, start, end))
         across = squares[1] + squares[2] if len(squares) == 3 else np.add.reduce(squares[1:])
         highest = np.maximum.reduce((squares[0], across, squares[0] + across), 2, initial=0.0)
         vertical, horizontal, whole = np.sqrt(highest).tolist()
         return vertical, horizontal, whole
+
+    def window(self, rows: slice, start: int, onset: int, end: int) -> Floats:
+        """A copy of [raw, acceleration or velocity; row; sample], from `first` at the earliest.
+
+        The raw signal is less its mean before the onset.
+        """
+        start, count = max(start, self.first), _WINDOW.stop - _WINDOW.start
+        if compiled.kernels:
+            lines = self._lines_of(rows, _WINDOW, start, end)
+            copy = np.empty((count, rows.stop - rows.start, lines.shape[1]))
+            compiled.kernels.copy_window(lines, _SIGNALS, count, onset - start, copy)
+        else:
+            copy = self.get(rows, _WINDOW, start, end).transpose(1, 0, 2).copy()
+            copy[0] -= np.add.reduce(copy[0, :, : onset - start], 1, keepdims=True) / (
+                onset - start
+            )
+        return copy
+
+    def _lines_of(self, rows: slice, signals: slice, start: int, end: int) -> Floats:
+        """For a kernel: every line from the first of these to the last."""
+        low, high, first = rows.start * _SIGNALS, (rows.stop - 1) * _SIGNALS, self.first
+        span = slice(start - first if start > first else 0, end - first)
+        return self._lines[low + signals.start : high + signals.stop, span]
 
     def near_full_scale(self, start: int, end: int) -> bool:
         """Whether a channel that measures shaking swung through a quarter of its known range."""

@@ -1,11 +1,11 @@
 """One trigger, followed from its onset until its picks end."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from forewave.dsp.features import STEP_S, WINDOWS_S
+from forewave.dsp.peaks import first_reaching
 from forewave.messages.quick import maker
 from forewave.messages.station import Pick
 from forewave.physics.tau_c_pd import WARNING_PD_M
@@ -14,7 +14,6 @@ from forewave.station.discrimination.window import Window
 from forewave.station.ingest.signals import (
     ACCELERATION,
     DISPLACEMENT,
-    RAW,
     VELOCITY,
     Condition,
     Signals,
@@ -23,7 +22,6 @@ from forewave.station.ingest.timeline import capped
 from forewave.station.picking.p_wave import PWave
 from forewave.station.picking.trigger import Detection
 from forewave.station.settings import StationSettings
-from forewave.units import Floats
 
 CLASSIFIED_S = WINDOWS_S[-1]
 _LEAST_S = 4.0  # chosen: the longest P window that a magnitude method uses
@@ -36,6 +34,7 @@ _NOISE_S = 2.0  # chosen: as for the pick's own acceleration noise
 _S_OVER_P = 2.0  # chosen: an S wave at least doubles the horizontals
 _CLEAR_OF_NOISE = 5.0  # chosen: the accelerometer's noise then adds little to a peak
 _PEAKS = slice(ACCELERATION, VELOCITY + 1)
+_DISPLACEMENT = slice(DISPLACEMENT, DISPLACEMENT + 1)
 _make_pick = maker(Pick)
 
 _Classified = tuple[float, float | None, float | None, str, Literal["P", "S"]]
@@ -70,7 +69,6 @@ class OpenPick:
         self._s_arrived = False
         self._clipped = False
         self._fast_from: int | None = None
-        self._levels: tuple[slice, int, Floats] | None = None  # rows, start, mean up to the onset
 
     def next_pick(self, issued_ns: int, timing_ok: bool, disturbed: bool) -> Pick:
         """While the P wave is `disturbed` by something else, its measures stand still."""
@@ -130,14 +128,10 @@ class OpenPick:
         if start is None or self.due is None or start >= min(end, self.due - 1):
             return None
         end = min(end, self.due - 1)
-        displacement_m = self._signals.get(self._wave.row, DISPLACEMENT, start, end)
-        if displacement_m.dot(displacement_m) < WARNING_PD_M**2:
-            self._fast_from = end
-            return None
-        over = np.abs(displacement_m) >= WARNING_PD_M
-        first = int(over.argmax())
-        self._fast_from = start + first if over[first] else end
-        return start + first + 1 if over[first] else None
+        displacement_m = self._signals.get(self._wave.row, _DISPLACEMENT, start, end)
+        first = first_reaching(displacement_m, WARNING_PD_M, math.inf)
+        self._fast_from = end if first is None else start + first
+        return None if first is None else start + first + 1
 
     def fast_pick(self, end: int, issued_ns: int) -> Pick:
         """The last pick with the Pd of this moment. It is for the on-site estimate alone."""
@@ -204,17 +198,13 @@ class OpenPick:
     def _window(self, rows: slice, end: int) -> Window:
         signals = self._signals
         start = max(self.onset - signals.samples(_BEFORE_S), signals.first)
-        before = self.onset - start
-        copy = signals.get(rows, slice(RAW, VELOCITY + 1), start, end).transpose(1, 0, 2).copy()
-        if self._levels is None or self._levels[:2] != (rows, start):
-            self._levels = rows, start, np.add.reduce(copy[0, :, :before], 1)[:, None] / before
-        np.subtract(raw_ms2 := copy[0], self._levels[2], raw_ms2)
+        copy = signals.window(rows, start, self.onset, end)
         copy.setflags(write=False)
         return Window(
             onset_ns=self.onset_ns,
             window_s=self._window_s,
             sample_rate_hz=signals.rate_hz,
-            onset_index=before,
+            onset_index=self.onset - start,
             raw_ms2=copy[0],
             acceleration_ms2=copy[1],
             velocity_ms=copy[2],
