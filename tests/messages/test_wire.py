@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forewave.errors import MessageError
-from forewave.messages import Association, Pick
-from forewave.messages.lines import to_line
+from forewave.messages import Action, Association, Pick
+from forewave.messages.lines import to_line, to_record
 from forewave.messages.wire import MAX_PAYLOAD_BYTES, decode, encode, topic_of
 from tests.support.messages import EVENT, EXAMPLES, NOW_NS, PICK
 
@@ -188,6 +188,26 @@ def test_a_json_line_has_its_promised_fields(kind, fields):
     assert message.issued_ns == NOW_NS
     assert (line["type"], line["issued"]) == (kind, "2019-07-06T03:19:55.123456Z")
     assert set(fields.split()) <= line.keys()
+
+
+@given(st.text(), st.none() | st.integers(-9, 9) | st.floats(-1e6, 1e6), st.booleans())
+def test_an_actions_quick_line_is_that_of_any_message(text, number, drill):
+    action = Action(
+        site="plant",
+        rule=text[:9],
+        state="on",
+        cause=text,
+        issued_ns=NOW_NS,
+        event_id=text[1:],
+        pga_ms2=number,
+        pgv_ms=number and number / 3,
+        probability=0.123456789,
+        lead_s=number and -number,
+        drill=drill,
+        watch_only=not drill,
+    )
+    assert json.loads(to_line(action)) == to_record(action)
+    assert list(json.loads(to_line(action))) == list(to_record(action))
 
 
 def test_the_page_on_the_wire_lists_every_topic():

@@ -67,31 +67,23 @@ class ShakeUdpSensor(Sensor):
                 ) from None
             self._listener, self.error = listener, None
             self.opened()
+            poller = select.poll()
+            poller.register(listener, select.POLLIN)
             # There is no connection to renew, so a silence is reported but the port stays open.
             while not self.closing.is_set():
+                if self._rows:
+                    # The station would wait for the other channels anyway, at a far higher cost.
+                    left_ms = (self._until_s - time.monotonic()) * 1000
+                    if left_ms < 0 or not poller.poll(left_ms if self._came_together else 0):
+                        self._deliver_singly()
                 try:
-                    data, origin = self._receive(listener)
+                    data, origin = listener.recvfrom(
+                        _MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT if self._rows else 0
+                    )
                 except BlockingIOError:
-                    self._deliver_singly()
                     continue
                 if origin:  # or it was woken to close
                     self._take(data, origin)
-
-    def _receive(self, listener: socket.socket) -> tuple[bytes, Any]:
-        """The station would wait for a packet's other channels anyway, and at a far higher cost."""
-        if self._rows and time.monotonic() > self._until_s:  # other datagrams keep coming
-            self._deliver_singly()
-        if not self._rows:
-            return listener.recvfrom(_MAX_DATAGRAM_BYTES)
-        try:
-            return listener.recvfrom(_MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)
-        except BlockingIOError:
-            if not self._came_together:
-                raise
-        poller = select.poll()
-        poller.register(listener, select.POLLIN)
-        poller.poll(max(self._until_s - time.monotonic(), 0) * 1000)
-        return listener.recvfrom(_MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)
 
     def _take(self, data: bytes, origin: Any) -> None:
         host, now_s, names = origin[0].removeprefix("::ffff:"), time.monotonic(), self.names
