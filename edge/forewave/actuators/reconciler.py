@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from forewave.actuators.driver import Driver
+from forewave.actuators.driver import Contact, Driver
+from forewave.links.worker import go_first
 from forewave.messages.site import Action
 
 _log = logging.getLogger(__name__)
@@ -112,6 +113,8 @@ class Reconciler:
         self.revision += 1
 
     def _run(self) -> None:
+        if isinstance(self._driver, Contact):  # its work is a few bytes
+            go_first()
         while self._step():
             pass
 

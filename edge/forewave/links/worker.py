@@ -1,6 +1,8 @@
 """A thread behind bounded queues, so that slow work never holds up whoever feeds it."""
 
+import contextlib
 import logging
+import os
 import threading
 import time
 from collections import deque
@@ -21,6 +23,18 @@ _ITEMS_A_TURN = 100
 def give_way() -> None:
     """Hands the interpreter to a waiting thread, which would otherwise wait 5 ms for it."""
     time.sleep(0.0001)
+
+
+def go_first(urgent: bool = True) -> None:
+    """Gives the calling thread the lowest real-time priority, where it may have it, or ends that.
+
+    Any other must wait its turn for a core, up to some ticks of the kernel's clock. Not with a
+    single core: there a flood of input would leave the process's other threads no time.
+    """
+    with contextlib.suppress(AttributeError, OSError):
+        urgent = urgent and len(os.sched_getaffinity(0)) > 1
+        policy = (os.SCHED_FIFO if urgent else os.SCHED_OTHER) | os.SCHED_RESET_ON_FORK
+        os.sched_setscheduler(0, policy, os.sched_param(int(urgent)))
 
 
 class QueueThread(Generic[T]):

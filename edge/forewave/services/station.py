@@ -10,6 +10,7 @@ from typing import Any
 from forewave.config.actuators import HttpSettings
 from forewave.config.schema import StationConfig, StationEntry
 from forewave.errors import InputError
+from forewave.links.worker import go_first
 from forewave.messages import Message, Packet, Poll, Prior
 from forewave.models.fitted import Model, load_model
 from forewave.nodes.protected import CHECK_NS
@@ -38,9 +39,14 @@ class _Sink:
 
     runner: NodeRunner[StationNode]
     _bad_count = 0
+    _urgent = False  # the next packet may decide
 
     def packet(self, packet: Packet) -> None:
         self.runner.feed(packet)
+        # Again at each packet, since another station's may come on the same thread.
+        if (urgent := not self.runner.node.station.quiet) or self._urgent:
+            self._urgent = urgent
+            go_first(urgent)
 
     def bad(self, reason: str) -> None:
         with self.runner.lock:
