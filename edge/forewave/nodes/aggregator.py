@@ -116,18 +116,17 @@ class AggregatorNode:
 
     def _beat(self, now: Now) -> list[Message]:
         self._beat_ns = now.steady_ns + to_ns(BEAT_S)
-        status = self.status(now)
-        beat = replace(status, every_s=BEAT_S)
-        ability = (status.cannot_alert, status.coverage)
+        beat = self.status(now, BEAT_S)
+        ability = (beat.cannot_alert, beat.coverage)
         if now.steady_ns < self._status_ns and ability == self._told:
             return [beat]
         self._status_ns, self._told = now.steady_ns + to_ns(_STATUS_S), ability
-        self._could_alert = not status.cannot_alert
+        self._could_alert = not beat.cannot_alert
         # Every station hears the status, and the text of a fault would eat into its data plan.
         # The beat comes last: who hears both then expects the next in a second.
-        return [replace(status, faults=()), beat]
+        return [replace(beat, every_s=_STATUS_S, faults=()), beat]
 
-    def status(self, now: Now) -> Heartbeat:
+    def status(self, now: Now, every_s: float = _STATUS_S) -> Heartbeat:
         if self._started_ns is None:
             self._started_ns = now.steady_ns
         full = _FULL if self.network.full else None
@@ -138,7 +137,7 @@ class AggregatorNode:
         return Heartbeat(
             aggregator=self.network.settings.name,
             issued_ns=now.wall_ns,
-            every_s=_STATUS_S,
+            every_s=every_s,
             stations=min(alive, 1) if cannot_alert else alive,
             stations_alive=alive,
             cannot_alert=cannot_alert,

@@ -1,6 +1,6 @@
 """The forecast, which runs beside an aggregator and sees what that hears and says."""
 
-from forewave.forecast.engine import Forecast
+from forewave.forecast.engine import GRID_NS, Forecast
 from forewave.messages import Catalog, Event, Message, Now, RateMap
 from forewave.messages.forecast import CurrentRates
 from forewave.units import to_ns
@@ -13,8 +13,17 @@ _AGE_SHARE = 0.2  # chosen: of the time since the news, in which its aftershocks
 class ForecastNode(Forecast):
     """Associations come to it, and rate maps go back, with no topic."""
 
+    idle_until_ns = 0
+
     def feed(self, message: Message, now: Now) -> list[Message]:
+        self.idle_until_ns = 0
         return [] if isinstance(message, Event) and message.repeat else super().feed(message, now)
+
+    def tick(self, now: Now) -> list[Message]:
+        said = super().tick(now)
+        # One that has just spoken may have more tables to send.
+        self.idle_until_ns = 0 if said else now.steady_ns + GRID_NS - now.wall_ns % GRID_NS
+        return said
 
     def subscriptions(self) -> list[str]:
         return ["station/+/+/status", "event/+/+"]
@@ -33,7 +42,7 @@ class ShownForecastNode(ForecastNode):
         return super().feed(message, now)
 
     def tick(self, now: Now) -> list[Message]:
-        said = super().tick(now)
+        said, self.idle_until_ns = super().tick(now), 0
         if self.revision != self._shown_revision:
             self._shown_revision, self._news_ns = self.revision, now.steady_ns
         wait_ns = min(max(_AGE_SHARE * (now.steady_ns - self._news_ns), _QUICKEST_NS), _SLOWEST_NS)

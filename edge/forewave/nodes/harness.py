@@ -15,7 +15,7 @@ from typing import Any, cast
 
 from forewave.messages import Message, Now
 from forewave.messages.wire import topic_of
-from forewave.nodes.node import Node, ReportingNode
+from forewave.nodes.node import IdlingNode, Node, ReportingNode
 from forewave.nodes.protected import ProtectedNode
 from forewave.nodes.site import SiteNode
 from forewave.nodes.station import StationNode
@@ -48,6 +48,7 @@ class Host:
     name: str = field(init=False)
     station: StationNode | None = field(init=False)
     site: SiteNode | None = field(init=False)
+    idler: IdlingNode | None = field(init=False)  # set where its idle ticks may be left out
     protection: Protection | None = field(init=False)
     routes: dict[type, "_Route"] = field(init=False)  # a station's topics go by kind alone
     due_ns: int = field(init=False)
@@ -57,7 +58,7 @@ class Host:
         self.station = node if isinstance(node, StationNode) else None
         self.site, self.routes = node if isinstance(node, SiteNode) else None, {}
         self.protection = node.protection if isinstance(node, ProtectedNode) else None
-        self.due_ns = NEVER_NS
+        self.idler, self.due_ns = None, NEVER_NS
 
     def now(self, time_ns: int) -> Now:
         return Now(time_ns + self.clock_error_ns, time_ns)
@@ -126,7 +127,12 @@ class Harness:
             yield from said
 
     def play(self) -> Iterator[Said]:
-        """As `run`, where the inputs are scheduled too. It ends with the last thing scheduled."""
+        """As `run`, where the inputs are scheduled too. It ends with the last thing scheduled.
+
+        Ticks that would do nothing are left out.
+        """
+        for host in self.hosts.values():
+            host.idler = host.node if isinstance(host.node, IdlingNode) else None
         scheduled = self._scheduled
         while scheduled:
             time_ns = scheduled[0][0]
@@ -167,6 +173,7 @@ class Harness:
 
         def step() -> None:
             host.clock_error_ns += to_ns(by_s)
+            host.idler = None
 
         self.at(at_ns, step)
 
@@ -195,7 +202,7 @@ class Harness:
         if self._tick_ns is None:
             self._tick_ns, last_ns = -(-time_ns // step_ns) * step_ns, time_ns
         while True:
-            if scheduled and scheduled[0][0] <= min(time_ns, self._tick_ns):
+            if scheduled and self._tick_ns >= scheduled[0][0] <= time_ns:
                 self.time_ns, self.rank, _, call = heapq.heappop(scheduled)
                 last_ns = self.time_ns
                 call()
@@ -210,14 +217,15 @@ class Harness:
 
     def _tick_all(self, time_ns: int) -> None:
         self.time_ns, self.rank = time_ns, math.inf
-        right = self.right_now()
         for tick_ns, hosts in self._ticked:
             if time_ns % tick_ns == 0:
                 for host in hosts:
-                    site = host.site
-                    if site and time_ns < site.check_ns and time_ns < site.protection.due_ns:
+                    if site := host.site:
+                        if time_ns < site.check_ns and time_ns < site.protection.due_ns:
+                            continue
+                    elif host.idler and time_ns < host.idler.idle_until_ns:
                         continue
-                    now = host.now(time_ns) if host.clock_error_ns else right
+                    now = host.now(time_ns) if host.clock_error_ns else self.right_now()
                     if host.on and (said := host.node.tick(now)):
                         self._say(host, said)
 
@@ -230,7 +238,9 @@ class Harness:
 
     def _feed(self, host: Host, message: Message) -> None:
         if host.on:
-            now = host.now(self.time_ns) if host.clock_error_ns else self.right_now()
+            now = self._right
+            if host.clock_error_ns or now.steady_ns != self.time_ns:
+                now = host.now(self.time_ns) if host.clock_error_ns else self.right_now()
             said = host.node.feed(message, now)
             if said or host.tick_ns == WHEN_DUE:
                 self._say(host, said)

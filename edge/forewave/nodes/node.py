@@ -24,6 +24,13 @@ class Node(Protocol):
 
 
 @runtime_checkable
+class IdlingNode(Node, Protocol):
+    """One that knows when its ticks do nothing, on a host whose clock never steps."""
+
+    idle_until_ns: int  # on the steady clock; a message may bring it forward
+
+
+@runtime_checkable
 class ReportingNode(Node, Protocol):
     """One with a broker connection of its own: it says its status then, and leaves a will."""
 

@@ -36,6 +36,10 @@ class _SupervisorAhead(PipelineSupervisor):
             return self._timeline.time_ns(self._check_at - 1)
         return None
 
+    @property
+    def picking(self) -> bool:
+        return self._pipeline is not None and self._pipeline.picking
+
     def may_change_gain(self, packets: Sequence[Packet]) -> bool:
         if self._pipeline is None or not self.health.gain.reads_gravity:
             return False
@@ -107,6 +111,12 @@ class StationAhead(Station):
     def may_change_gain(self, packets: Sequence[Packet]) -> bool:
         """Such a step is looked for at the end of a packet, so the cuts would matter."""
         return self._supervisor.may_change_gain(packets)
+
+    @property
+    def heeds_priors(self) -> bool:
+        """Whether a new one could change the next seconds. Its table is for later, so only by
+        naming a trigger as an earthquake's."""
+        return self._supervisor.picking or bool(self._discriminator.noise_triggers)
 
     @property
     def status_due_ns(self) -> int:

@@ -104,10 +104,11 @@ class PlayedStation(StationNode):
                     # Nobody else has seen it yet, and a copy would take twenty times as long.
                     object.__setattr__(message, "issued_ns", heard_ns)
                 said.append(message)
-            station.show_until(self._ready_ns[number])
             if number == self._last:
+                station.show_until(self._ready_ns[number])
                 said, self._last = station.catch_up(said, heard_ns, now), None
             elif now.steady_ns >= station.alive_ns:
+                station.show_until(self._ready_ns[number])
                 said = station.announce(said, now)
             if said:
                 said = self._protect(said, now)
@@ -118,7 +119,7 @@ class PlayedStation(StationNode):
     def _due_after(self, number: int) -> int:
         due = self._held[0][0] if self._held else self._last
         assert due is not None
-        if due <= number + 1 or self._ends_ns[due - 1] < self.station.alive_ns:
+        if due <= number + 1:
             return due
         return bisect_left(self._ends_ns, self.station.alive_ns, number + 1, due)
 
@@ -131,11 +132,13 @@ class PlayedStation(StationNode):
         self._in_step = self._in_step or station.ends_with(self._stretch.joined(0, first))
         if not self._in_step:
             return False
+        end = min(bisect_left(ready_ns, horizon_ns - ROUNDING_NS, first) + 1, len(ends_ns))
+        until_ns = station.status_due_ns - 1
         prior_ns = -(-ends_ns[first] // GRID_NS) * GRID_NS  # the forecast speaks only then
-        end = min(
-            bisect_left(ready_ns, horizon_ns - ROUNDING_NS, first) + 1,
-            bisect_right(ends_ns, min(prior_ns, station.status_due_ns - 1), first),
-        )
+        if prior_ns < ends_ns[end - 1] and station.heeds_priors:
+            until_ns = min(until_ns, prior_ns)
+        if until_ns < ends_ns[end - 1]:
+            end = bisect_right(ends_ns, until_ns, first)
         if end <= first:
             return False
         packets = self._stretch.joined(first, end)

@@ -43,40 +43,45 @@ class ChannelHealth:
 
     def check(self, spell: Spell, time_s: float, shaking: bool, unplugged: bool) -> None:
         """`time_s` is the length of all the samples so far."""
-        name, cure = self.channel.name, "check the sensor and its cable"
         counts, high, low = spell.counts, spell.high, spell.low
         if high > low or self._moved_s is None:
             self._moved_s = time_s
-        self.fault = None
-        if not len(counts):
-            self.fault = f"channel {name} is dead: it gives no usable samples; {cure}, and channels"
-        elif time_s - self._moved_s >= _STUCK_S:
-            self.fault = f"channel {name} is stuck at one value: {cure}"
-        elif unplugged:
-            self.fault = f"channel {name} gives only its digitiser's noise: {cure}"
+        self.moves = high > low and not unplugged
+        self.fault = None if self.moves else self._fault(spell, time_s - self._moved_s, unplugged)
         self.works = self.fault is None
-        self.moves = self.works and high > low
-        if not self.moves:
-            self._failed_s = time_s
-        self.proven = time_s - self._failed_s >= _PROVEN_S
-        may_clip = len(counts) and (shaking or not self.works)
+        may_clip = (shaking or not self.works) and len(counts)
         if may_clip and self._layout.is_clipped(self._row, counts, high, low):
             self._clipped_s = time_s
         if self.moves:
             self._measure_reach(spell, time_s, shaking)
+        else:
+            self._failed_s = time_s
+        self.proven = time_s - self._failed_s >= _PROVEN_S
         self.clipped = time_s - self._clipped_s < _CLIP_MEMORY_S
+
+    def _fault(self, spell: Spell, still_s: float, unplugged: bool) -> str | None:
+        name, cure = self.channel.name, "check the sensor and its cable"
+        if not len(spell.counts):
+            return f"channel {name} is dead: it gives no usable samples; {cure}, and channels"
+        if still_s >= _STUCK_S:
+            return f"channel {name} is stuck at one value: {cure}"
+        return f"channel {name} gives only its digitiser's noise: {cure}" if unplugged else None
 
     def _measure_reach(self, spell: Spell, time_s: float, shaking: bool) -> None:
         if self._rest_counts is None or not shaking:
             self._rest_counts = spell.mean
         rest = self._rest_counts
-        if (swing := max(spell.high - rest, rest - spell.low)) > _BEYOND_RAIL * self._rail_counts:
+        above, below = spell.high - rest, rest - spell.low
+        swing = above if above > below else below
+        if swing > _BEYOND_RAIL * self._rail_counts:
             self._rail_counts = math.inf
         if swing > self._least_rail_counts:
             for extreme in (spell.high, spell.low):
                 away = abs(extreme - rest)
                 if away > self._least_rail_counts and _is_rail(spell.counts, extreme):
                     self._rail_counts, self._clipped_s = away, time_s
+        if self._rail_counts == self._full_counts == self.reach == math.inf:
+            return  # nothing is known to limit it, as before
         self.saturates = self._rail_counts * _NEWS_RATIO < self._full_counts / 2
         headroom = max(self._full_counts - abs(rest), 0.0)
         reach = min(headroom, self._rail_counts) / self._layout.gains[self._row]

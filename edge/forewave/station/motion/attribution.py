@@ -2,11 +2,11 @@
 
 import math
 from collections import deque
+from operator import sub
 from typing import NamedTuple
 
-import numpy as np
-
 from forewave.dsp.features import STEP_S
+from forewave.dsp.peaks import extremes, peaks
 from forewave.messages.station import BELIEVED
 from forewave.models.motion import LEAST_MS2
 from forewave.station.ingest.signals import LOW_BAND_ACCELERATION, VELOCITY, Signals
@@ -75,7 +75,8 @@ class MotionAttribution:
 
     @property
     def believed(self) -> bool:
-        return self.quake is not None and self.quake.p_quake >= BELIEVED
+        open_pick = self.quake and self.quake.open_pick
+        return open_pick is not None and open_pick.p_quake >= BELIEVED
 
     def note_trigger(self, open_pick: OpenPick) -> None:
         if self.latest.onset == open_pick.onset:
@@ -124,6 +125,8 @@ class MotionAttribution:
         quake, was_suspect, self.suspect = self.quake, self.suspect, False
         if quake is None or not self.believed:
             return self.latest
+        if not was_suspect and size_ms2 <= self._trusted_ms2[-1]:  # no leap, by any measure
+            return quake
         recent_ms2 = max(*list(self._trusted_ms2)[-_RECENT_STEPS:], self._sustained_ms2)
         # A pick that no shaking has borne out answers neither for a rejected one, nor for ever.
         unproven = not self._vouched and size_ms2 > LEAST_MS2
@@ -173,12 +176,12 @@ class MotionAttribution:
         """By the range of velocity, because a cheap sensor's drift can hide a knock's peak."""
         start -= self._signals.samples(_SHARP_LEAD_S)
         velocity = self._signals.get(self._signals.layout.shaking, VELOCITY, start, end)
-        vertical, *horizontal = np.ptp(velocity, axis=1).tolist()
+        vertical, *horizontal = map(sub, *extremes(velocity))
         return bool(size_ms2 > _SHARP_PER_S * max(vertical, math.hypot(*horizontal) / 2))
 
     def _slow_size_ms2(self, start: int, end: int) -> float:
         slow = self._signals.get(self._signals.layout.shaking, LOW_BAND_ACCELERATION, start, end)
-        vertical, *horizontal = np.abs(slow).max(axis=1).tolist()
+        vertical, *horizontal = peaks(slow)
         return float(max(vertical, math.hypot(*horizontal) / 2))
 
     def end_step(self, size_ms2: float, start: int, end: int) -> float | None:
