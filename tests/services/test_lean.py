@@ -15,13 +15,15 @@ CHECK = """
 import sys
 from forewave.services import lean
 
-lean.load_numpy()
-lean.load_paho()
-import numpy as np
-import paho.mqtt.client as paho
+with lean.postponing_imports():
+    lean.load_numpy()
+    import encodings.idna
+    import numpy as np
+    import paho.mqtt.client as paho
 
 assert not np.linspace.__doc__ and np.linspace(0, 1, 3).tolist() == [0, 0.5, 1]
-assert not {"urllib.request", "http.client", "uuid"} & set(sys.modules)
+assert not {"urllib.request", "http.client", "uuid", "stringprep"} & set(sys.modules)
+assert "Bücher.example".encode("idna") == b"xn--bcher-kva.example" and np.ones(1).dumps()
 assert "numpy.ma" not in sys.modules and np.median([1.0, 2.0, 9.0]) == 2  # which loads it
 import obspy, scipy.signal  # for a sensor that plays a file
 

@@ -3,13 +3,17 @@
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from types import FunctionType, ModuleType
 from typing import Any
 
 _SHORT_CHARACTERS = 120  # dropping less is not worth the time
-_SELDOM_USED = ("urllib.request", "uuid")  # by paho
+_SELDOM_USED = (
+    *("urllib.request", "uuid", "base64"),  # by paho: the first, of two megabytes, to find a proxy
+    "pickle",  # by NumPy
+    *("selectors", "stringprep"),  # by `socket`
+)
 _ONLY_DOCUMENTATION = ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars")
 
 
@@ -61,17 +65,18 @@ class _OnFirstUse(ModuleType):
         return getattr(import_module(self.__name__), name)
 
 
-def load_paho() -> None:
-    """Without a web client, of two megabytes, that it needs only to find a proxy.
+@contextmanager
+def postponing_imports() -> Iterator[None]:
+    """What is imported meanwhile gets stand-ins for some modules that a station seldom uses.
 
-    Call it before any thread starts.
+    Leave it before any thread starts.
     """
     stand_ins = {name: _OnFirstUse(name) for name in _SELDOM_USED if name not in sys.modules}
     if request := stand_ins.get("urllib.request"):
         vars(import_module("urllib"))["request"] = request  # until the real one takes its place
     sys.modules.update(stand_ins)
     try:
-        import_module("paho.mqtt.client")
+        yield
     finally:
         for name, stand_in in stand_ins.items():
             if sys.modules.get(name) is stand_in:

@@ -13,8 +13,8 @@ from forewave.errors import InputError
 from forewave.links.worker import go_first
 from forewave.messages import Message, Packet, Poll, Prior
 from forewave.models.fitted import Model, load_model
-from forewave.nodes.protected import CHECK_NS
 from forewave.nodes.station import StationNode
+from forewave.protection.switch import NEVER_NS
 from forewave.sensors.registry import open_sensor
 from forewave.sensors.sensor import Sensor
 from forewave.services import host
@@ -23,11 +23,11 @@ from forewave.services.rehearsal import rehearse
 from forewave.services.runner import NodeRunner, Runner
 from forewave.services.service import HEALTH_S
 from forewave.services.upkeep import Upkeep
-from forewave.units import NS_PER_S
 
 # Quicker pings would be most of a quiet station's data, and its `alive` messages test the link.
 KEEPALIVE_S = 60
 OPEN_WAIT_S = 2.0
+_IDLE_TICK_S = 2.0  # as often as the sensor is checked, and sooner than its silence counts
 TRIM_EVERY_S = (30.0, 300.0)  # while the ground is quiet, and while it is not
 _ONLY_TO_START = ("libcrypto.so", "libssl.so", "__mypyc.", "unicodedata.")  # the third is tomli's
 
@@ -87,16 +87,19 @@ class StationService(ProtectedService[StationNode]):
         self.say_ready()
 
     def tick_s(self) -> float:
-        """While all is quiet and only the status tells of faults, a round goes with each check."""
+        """While all is quiet, and only the status tells of faults, it looks for them less often."""
         tick_s = super().tick_s()
         if tick_s < HEALTH_S or self.config.health or self.config.feeds:
             return tick_s
         flowing = all(sensor.silent_s < HEALTH_S for sensor in self._sensors)
-        quiet = flowing and all(runner.node.station.quiet for runner in self.runners.values())
-        return CHECK_NS / NS_PER_S if quiet else tick_s
+        idle = flowing and all(
+            runner.node.station.quiet and runner.node.protection.due_ns == NEVER_NS
+            for runner in self.runners.values()
+        )
+        return _IDLE_TICK_S if idle else tick_s
 
     def status(self) -> dict[str, Any]:
-        if not self.config.health:  # its last round may be a second old
+        if not self.config.health:  # its last round may be two seconds old
             super().check_health(self.faults())
         return super().status()
 
