@@ -10,6 +10,7 @@ from forewave.messages import Channel, Motion, Pick
 from forewave.station.health.spell import spells
 from forewave.station.ingest.counts import CountsConverter
 from forewave.station.ingest.dropouts import Dropouts
+from forewave.station.ingest.history import History
 from forewave.station.ingest.layout import Layout
 from forewave.station.ingest.signals import Signals
 from forewave.station.lookout import Lookout
@@ -75,6 +76,17 @@ def test_windows_and_the_peaks_of_vectors(both_ways, rows):
             np.testing.assert_allclose(*found, rtol=1e-14, strict=True)
             found = both_ways(signals.window, used, start - 30, start + 55, end + 60)
             np.testing.assert_allclose(*found, atol=1e-14, strict=True)
+
+
+def test_the_history_keeps_the_same(both_ways):
+    def kept(block):
+        history = History(len(block), 0, 250)
+        for _ in range(3):
+            history.append(block)
+        return history.latest(250)
+
+    for block in blocks():
+        np.testing.assert_equal(*both_ways(kept, block))
 
 
 def test_counts_are_converted_and_mended_alike(both_ways):
@@ -173,6 +185,7 @@ def test_arrays_that_do_not_fit_are_refused(kernels):
         (kernels.filter, np.zeros((0, 6)), row, rows, rows, np.zeros((10, 10)), 4),
         (kernels.best_split, rows, 10, 1.0, 1.0),
         (kernels.copy_window, rows, 12, 3, 5, np.zeros(29)),
+        (kernels.put_columns, rows, np.zeros((3, 12)), 3),
         (kernels.vector_peaks, rows, 12, 2),
         (kernels.first_reaching, rows[:0], 1.0, 1.0),
         (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80), 0),

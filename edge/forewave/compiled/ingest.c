@@ -48,6 +48,14 @@ KERNEL(scale_counts) {
     return PyBool_FromLong(!beyond);
 }
 
+KERNEL(put_columns) {
+    Matrix samples = matrix(call), out = out_matrix(call);
+    Index at = integer(call);
+    REQUIRE(samples.rows == out.rows && 0 <= at && at <= out.columns - samples.columns);
+    EACH_OF(r, out.rows) memmove(row(out, r) + at, row(samples, r), samples.columns * sizeof(double));
+    Py_RETURN_NONE;
+}
+
 /* From [channel and signal, sample] to [signal, channel, sample]. The first signal loses the mean
  * of its first samples. */
 KERNEL(copy_window) {

@@ -143,6 +143,7 @@ class _Compiled(Lookout):
         assert compiled.kernels
         self._stays_quiet = compiled.kernels.stays_quiet
         self._state = array("d")  # `lookout.c` names its numbers
+        self._length = -1  # of the last packet
 
     def allow(self, leeway: Leeway, until: int) -> None:
         super().allow(leeway, until)
@@ -151,6 +152,11 @@ class _Compiled(Lookout):
             self._state = array("d", [0.0]) * (1 + _LOW_BAND * (2 + leeway.slow_samples))
 
     def is_quiet(self, counts: Floats) -> bool:
-        passed = self._filter.run(counts if self._upright is None else self._upright.dot(counts))
-        length, shaking = counts.shape[1], self._shaking.start
-        return self._stays_quiet(passed, self._bounds, self._state, length, shaking)
+        rows, length = counts.shape
+        if length != self._length:
+            self._length, self._passed = length, np.empty((rows * (_LOW_BAND + 1), length))
+        upright = counts if self._upright is None else self._upright.dot(counts)
+        self._filter.run_into(upright, self._passed, _LOW_BAND + 1)
+        return self._stays_quiet(
+            self._passed, self._bounds, self._state, length, self._shaking.start
+        )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from forewave import compiled
 from forewave.units import Floats
 
 MOST_COUNTS = 1e15  # limit: beyond any digitiser
@@ -16,12 +17,15 @@ class History:
         self._counts = np.empty((rows, 2 * kept))
 
     def append(self, counts: Floats) -> None:
-        """Adds up to `kept` samples of [channel, sample]."""
+        """Adds up to `kept` samples of [channel, sample], as float64."""
         at, length, kept = self.end - self.first, counts.shape[1], self._kept
         if at + length > 2 * kept:
             self._counts[:, :kept] = self._counts[:, at - kept : at]
             self.first, at = self.end - kept, kept
-        self._counts[:, at : at + length] = counts
+        if compiled.kernels:  # NumPy's own assignment wakes far more cold code
+            compiled.kernels.put_columns(counts, self._counts, at)
+        else:
+            self._counts[:, at : at + length] = counts
         self.end += length
 
     def latest(self, length: int) -> Floats:

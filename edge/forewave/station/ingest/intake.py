@@ -23,6 +23,7 @@ _BRIDGED_S = 1.0  # chosen: a gap up to this is filled, so that open picks go on
 _STEP_S = 0.5  # chosen: a shorter overlap is trimmed, even if its samples differ
 _MAX_WAIT_NS = 10 * NS_PER_S  # limit: how long samples are held back
 _LEAD_SILENCE_NS = NS_PER_S  # chosen: beyond two packets, in which only other channels came
+_FLOAT64 = np.dtype(np.float64)
 
 
 class Intake:
@@ -84,9 +85,12 @@ class Intake:
             if (whole := gatherer.whole()) is None:
                 return ()
             counts = whole
-        self._done = self._lead.end = start + counts.shape[1]
+        if counts.dtype is not _FLOAT64:
+            counts = counts.astype(_FLOAT64)
+        length = counts.shape[1]
+        self._done = self._lead.end = start + length
         self._unled_ns = None
-        self._observe(counts.shape[1], now)
+        self._observe(length, now)
         return (Block(start, counts, timeline, Break.NONE, self._done),)
 
     def ends_with(self, packet: Packet) -> bool:
