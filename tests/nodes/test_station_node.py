@@ -1,12 +1,15 @@
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from forewave.lab.replay.packets import packets
-from forewave.lab.simulate import Scenario, SimulatedEvent, simulate, station_grid
+from forewave.lab.simulate import MEMS, Scenario, SimulatedEvent, simulate, station_grid
 from forewave.messages import Action, Command, Now, Pick, Status
 from forewave.nodes.station import StationNode
 from forewave.protection.settings import RuleSettings
+from forewave.station.health.sensor import SensorHealth
 from forewave.station.settings import StationSettings
 
 S = 10**9
@@ -42,7 +45,42 @@ def test_acting_early_changes_nothing_that_is_said(record, packet_s):
         batches.append(hasty.feed(packet, now))
         assert batches[-1] == plain.feed(packet, now)
     assert len(actions(batches)) == 1
-    assert early == (actions(batches) if packet_s < 2 else [])  # a check of health comes first
+    assert early == actions(batches) or (packet_s > 2 and not early)
+
+
+def test_a_check_of_health_in_the_deciding_packet_does_not_delay_the_action():
+    quake = SimulatedEvent(at_s=10, latitude=35.8, longitude=-117.5, magnitude=6.5)
+    scenario = Scenario(station_grid(1, instrument=MEMS), quakes=[quake], duration_s=18)
+    record = simulate(scenario).stations[0]
+    for late in range(8):  # the checks, every eighth packet, fall on each in turn
+        node, early = node_for(record), []
+        node.act_early = early.extend
+        said = [node.feed(it, Now.at(it.end_ns)) for it in list(packets(record, 0.25))[3 * late :]]
+        assert early and early == actions(said)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda counts, time_s: counts * np.interp(time_s, [6, 12], [1, 1.25]),
+        lambda counts, time_s: counts if time_s < 6 else counts + 2e9 * np.cos(counts),
+    ],
+    ids=["a drifting gain", "absurd samples"],
+)
+def test_a_check_that_finds_the_gain_wrong_was_never_expected_to_pass(monkeypatch, spoil):
+    record = simulate(Scenario(station_grid(1, instrument=MEMS), duration_s=20)).stations[0]
+    node, outcomes, check = node_for(record), set(), SensorHealth.check
+
+    def watched(health, signals, *more):
+        expected = health.will_trust_gain(signals)
+        check(health, signals, *more)
+        outcomes.add((expected, not health.wrong_gain))
+
+    monkeypatch.setattr(SensorHealth, "check", watched)
+    for packet in packets(record, 0.25):
+        samples = spoil(packet.samples, (packet.start_ns - record.traces[0].start_ns) / S)
+        node.feed(replace(packet, samples=samples), Now.at(packet.end_ns))
+    assert outcomes == {(True, True), (False, True), (False, False)}
 
 
 def test_it_switches_once_and_before_anything_is_published(record):

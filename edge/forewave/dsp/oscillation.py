@@ -1,6 +1,7 @@
 """Whether a signal is one steady sine."""
 
 import numpy as np
+from numpy.fft import rfft  # at the start: NumPy would load it at the first alarm that needs it
 
 from forewave.units import Floats
 
@@ -12,7 +13,7 @@ def steady_swing(samples: Floats, rate_hz: float) -> tuple[float, float]:
     """Peak and frequency of [channel, sample], if it is a sine about a level. Else zeros."""
     count = samples.shape[1]
     samples = samples - np.add.reduce(samples, 1, keepdims=True) / count
-    power = np.add.reduce(np.abs(np.fft.rfft(samples, _PADDING * count)) ** 2)
+    power = np.add.reduce(np.abs(rfft(samples, _PADDING * count)) ** 2)
     cycles = int(power.argmax()) / _PADDING
     angles = 2 * np.pi * cycles * np.arange(count) / count
     waves = np.column_stack((np.sin(angles), np.cos(angles), np.ones(count)))

@@ -209,9 +209,7 @@ class PipelineSupervisor:
         pipeline, health, history = self._pipeline, self.health, self._history
         assert pipeline is not None
         waiting, self._waiting = self._waiting, 0
-        # Only where nothing below can withhold a message.
-        sure = history.end < self._check_at and health.vertical_works and not health.wrong_gain
-        early = self._show_early if sure and self.on_warning else None
+        early = self._show_early if self.on_warning and self._withholds_nothing(pipeline) else None
         said = pipeline.add(self._in_use(history.latest(waiting)), timeline, stamp, early)
         if said:
             self.on_warning = None
@@ -227,6 +225,14 @@ class PipelineSupervisor:
         if due:
             said += self._check(timeline, stamp)
         return self._screen(said)
+
+    def _withholds_nothing(self, pipeline: Pipeline) -> bool:
+        """Whether the messages of the samples now waiting are sure to pass the checks of health."""
+        health = self.health
+        if not health.vertical_works or health.wrong_gain:
+            return False
+        unchecked = self._history.end < self._check_at
+        return unchecked or (pipeline.picking and health.will_trust_gain(pipeline.signals))
 
     def _show_early(self, said: list[Message]) -> None:
         assert self._pipeline is not None

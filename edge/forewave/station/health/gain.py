@@ -60,6 +60,11 @@ class GainCheck:
             by_profile = (self._off_profile.get(each.name) for each in unproven)
             self.wrong = next(filter(None, by_profile), None)
 
+    def is_settled(self, signals: Signals) -> bool:
+        """Whether one more reading of gravity cannot change the verdict."""
+        no_gravity = not signals.layout.accelerometer
+        return no_gravity or (signals is self._signals and not self._doubted)
+
     def _rests_as_before(self, signals: Signals, rows: Sequence[int]) -> bool:
         """Saves the work of a reading, on most days."""
         if signals is not self._signals or self._doubted or len(self._calm_ms2) != len(rows):

@@ -99,6 +99,16 @@ class SensorHealth:
         self.ranges = (0.0, 0.0) if self.wrong_gain or not measuring else _ranges(measuring)
         self.faults = (*filter(None, map(_fault, self._channels)), *gain_faults)
 
+    def will_trust_gain(self, signals: Signals) -> bool:
+        """Whether the next check is sure to find the gain right, as the last one did."""
+        least_noise_ms2 = (1 - _NOISE_WEIGHT) * (self.noise_ms2 or 0.0)
+        return (
+            not (self.wrong_gain or self._absurd_checks)
+            and len(self._channels) < 4  # or another sensor may take over, and be judged afresh
+            and least_noise_ms2 >= _SILENT_MS2[signals.layout.channels[0].unit]
+            and self.gain.is_settled(signals)
+        )
+
     def _is_faint(self, row: int, rows: Sequence[Spell], sizes: Sequence[float]) -> bool:
         """Whether that channel gives less than its sensor could, were it connected."""
         channels, gains = self._layout.channels, self._layout.gains
