@@ -99,6 +99,12 @@ def test_a_real_alert_comes_first_and_merged_foreign_and_old_events_do_not_show(
     assert live["events"][0]["magnitude"] == 5.0
 
 
+def test_a_crowd_of_candidates_does_not_push_an_alert_off_the_page(served):
+    served.say(event(id="alert"), *(event(id=f"doubt{n}", alert=False) for n in range(30)))
+    live = served.until("live", lambda live: "doubt29" in [each["id"] for each in live["events"]])
+    assert live["events"][0]["id"] == "alert"
+
+
 def test_the_countdown_the_fronts_and_the_zones_agree_with_what_a_site_works_out(served):
     quake = event(rupture=Rupture(**EPICENTRE, length_km=30.0, strike_deg=90.0))
     served.say(quake)

@@ -19,14 +19,14 @@ from tests.support.messages import NOW_NS, PLACE
 
 def test_stations_come_evenly_and_keep_their_turn(monkeypatch):
     monkeypatch.setattr(retries, "time", clock := SimpleNamespace(monotonic=lambda: 1000.0))
-    monkeypatch.setattr(retries, "_share", (place / 400 + 0.001 for place in range(400)).__next__)
-    turns = [retries.Turn() for _ in range(400)]
+    monkeypatch.setattr(retries, "_share", (place / 440 + 0.001 for place in range(440)).__next__)
+    turns = [retries.Turn() for _ in range(440)]
     for turn in turns:
         turn.stations = 10_000
     waits_s = [turn.wait_s() for turn in turns]
-    assert Counter(map(int, waits_s)) == dict.fromkeys(range(20), 20)
+    assert Counter(map(int, waits_s)) == dict.fromkeys(range(22), 20)
     clock.monotonic = lambda: 1000.0 + waits_s[7] + 0.5
-    assert round(turns[7].wait_s(), 3) == 19.5
+    assert round(turns[7].wait_s(), 3) == 21.5
 
 
 def test_a_small_networks_stations_try_as_often_as_ever():
@@ -64,7 +64,7 @@ def test_a_prior_tells_how_many_stations_there_have_been(monkeypatch):
 def test_few_priors_lie_before_an_event_while_the_broker_does_not_read(broker):
     settings, heard = MqttSettings(url=broker.url), []
     listener = MqttLink(settings, "listener", ["#"], lambda topic, *_: heard.append(topic))
-    speaker = MqttLink(settings, "speaker", on_read=lambda _: None)
+    speaker = MqttLink(settings, "speaker", on_read=lambda *_: None)
     with contextlib.closing(listener), contextlib.closing(speaker):
         listener.start()
         speaker.start()

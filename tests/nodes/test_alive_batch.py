@@ -67,7 +67,7 @@ def gathered(*messages):
     inlet = Inlet("", (heard := []).append, gathers=True)
     for message in messages:
         inlet(topic_of(message), encode(message), False)
-    inlet.end_read(more_waits=False)
+    inlet.end_read()
     return heard, inlet
 
 

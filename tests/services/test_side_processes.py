@@ -132,5 +132,6 @@ def test_an_aggregator_sheds_while_its_input_is_backed_up_and_says_so_if_that_la
     gauge, seen = load.Load(lambda: backed_up_s), []
     for time_s, backed_up_s in ((1, 0.01), (2, 0.2), (2.1, 0), (3, 0), (9, 6), (60, 0)):  # noqa: B007
         clock.monotonic = partial(float, time_s)
-        seen.append((gauge.is_too_much(), len(gauge.faults())))
-    assert seen == [(False, 0), (True, 0), (True, 0), (False, 0), (True, 1), (False, 0)]
+        seen.append((gauge.is_too_much(), gauge.ticks_skipped(), len(gauge.faults())))
+    at_ease, shedding = (False, 0, 0), (True, 0, 0)
+    assert seen == [at_ease, shedding, shedding, at_ease, (True, 2, 1), at_ease]

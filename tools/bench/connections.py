@@ -110,7 +110,7 @@ class Station:
         self.send(self._held)
 
     def ask_for_a_prior(self):
-        """As if it had restarted. A real one gets the next unasked, within ten minutes."""
+        """As if it had restarted. A real one gets the next unasked, within the hour."""
         self._began_s = time.monotonic()
         self.send(raw_mqtt.publish_frame(*self._status_message()))
 

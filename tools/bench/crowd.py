@@ -63,14 +63,16 @@ def run(stations: int = STATIONS, duration_s: float = DURATION_S) -> dict:
     trouble = [*status["faults"], *(f"refused: {why}" for why in status["brokers"][0]["refused"])]
     trouble += ["no alert"] * (not crowd.alerts) + ["no renewed prior"] * (not crowd.later_priors)
     taken = status["brokers"][0]["received"] - before
-    # By the aggregator, the console and the forecast.
-    known = (status["nodes"]["main"]["stations_alive"], shown["ok"], len(crowd.with_a_prior))
+    known = {"aggregator": status["nodes"]["main"]["stations_alive"], "console": shown["ok"]}
+    known["forecast"] = len(crowd.with_a_prior)
     return {
         "stations": stations,
-        "stations_left_out": stations - min(known),
+        "stations_left_out": stations - min(known.values()),
+        "stations_known_to": known,
         "troubles": len(trouble),
         **({"which_were": trouble} if trouble else {}),
         "messages": len(crowd.sent_ns),
+        "messages_shed": status["messages_shed"],
         "alerting_events": len(crowd.alerts),
         "priors_after_the_alert": crowd.later_priors,
         "first_alert_ms": crowd.first_alert_ms(),
@@ -101,7 +103,7 @@ class _Crowd:
         self.alerts = {}
         self.later_priors = self.pause_ns = 0
         self.with_a_prior = set()
-        self._statuses = {status.station: status for status in statuses}
+        self._statuses = {it.station: line(0, replace(it, issued_ns=0), 0) for it in statuses}
         self._client_of = {}
         for start in range(0, len(statuses), A_CONNECTION):
             names = [status.station for status in statuses[start : start + A_CONNECTION]]
@@ -155,7 +157,7 @@ class _Crowd:
         self._due[client].append(client.frame(said.topic, payload_of(said, start_ns)))
 
     def _say_status(self, name, now_ns):
-        self._say(line(now_ns, replace(self._statuses[name], issued_ns=now_ns), 0), 0)
+        self._say(self._statuses[name], now_ns)
 
     def _say_polled_alives(self, now_ns):
         while self._polled and self._polled[0][0] <= now_ns:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from forewave.config.mqtt import MqttSettings
+from forewave.links.backlog import Backlog
 from forewave.links.inlet import Copies, Inlet
 from forewave.links.mqtt import MqttLink
 from forewave.links.outbox import Lane
@@ -52,7 +53,7 @@ class Bus:
         will: Callable[[], Message] | None = None,
         keepalive_s: int = 10,
         max_age_ns: int = MAX_AGE_NS,  # of a signature
-        gathers: bool = False,  # as `Inlet` does
+        gathers: bool = False,  # for an aggregator: see `Inlet` and `Backlog`
     ) -> None:
         self._roots = [topic_root(broker.region) for broker in brokers]
         copies = Copies() if len(brokers) > 1 else None
@@ -61,16 +62,17 @@ class Bus:
             Inlet(root, deliver, copies, _verifier(broker, max_age_ns), gathers)
             for broker, root in zip(brokers, self._roots, strict=True)
         ]
+        self._backlogs = [Backlog(inlet) for inlet in self._inlets]
         self.links = [
             MqttLink(
                 broker,
                 f"{client_id}-{index}" if index else client_id,  # two may lead to one cluster
                 [root + topic for topic in _topics(broker, subscriptions)],
-                self._inlets[index],
+                (self._backlogs if gathers else self._inlets)[index],
                 on_connect,
                 partial(_will, root, self._signers[index], will) if will else None,
                 keepalive_s,
-                self._inlets[index].end_read if gathers else None,
+                self._backlogs[index].end_read if gathers else None,
             )
             for index, (broker, root) in enumerate(zip(brokers, self._roots, strict=True))
         ]
@@ -81,8 +83,12 @@ class Bus:
 
     @property
     def backed_up_s(self) -> float:
-        pairs = zip(self.links, self._inlets, strict=True)
-        return max((inlet.backed_up_s for link, inlet in pairs if link.connected), default=0.0)
+        pairs = zip(self.links, self._backlogs, strict=True)
+        return max((each.backed_up_s for link, each in pairs if link.connected), default=0.0)
+
+    @property
+    def superseded(self) -> int:
+        return sum(each.superseded for each in self._backlogs)
 
     @property
     def connections(self) -> int:

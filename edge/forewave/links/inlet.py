@@ -69,7 +69,6 @@ class Inlet:
         self._logged = 0
         self._gathers = gathers and not verifier
         self._alive_ns: dict[str, int] = {}
-        self._backed_up_s: float | None = None  # since when every read has left more waiting
 
     def __call__(self, topic: str, payload: bytes, retained: bool) -> None:
         topic = topic.removeprefix(self._root)
@@ -107,8 +106,7 @@ class Inlet:
                 self._keep_order(message)
             self._deliver(message)
 
-    def end_read(self, more_waits: bool) -> None:
-        self._backed_up_s = (self._backed_up_s or time.monotonic()) if more_waits else None
+    def end_read(self) -> None:
         if self._alive_ns:
             self._deliver_alives()
 
@@ -120,12 +118,6 @@ class Inlet:
     def _deliver_alives(self) -> None:
         batch, self._alive_ns = AliveBatch(self._alive_ns), {}
         self._deliver(batch)
-
-    @property
-    def backed_up_s(self) -> float:
-        """For how long input has been waiting, without a break."""
-        since_s = self._backed_up_s
-        return time.monotonic() - since_s if since_s else 0.0
 
     @property
     def distrust(self) -> str | None:

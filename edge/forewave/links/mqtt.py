@@ -13,6 +13,7 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage, error_string
@@ -47,8 +48,8 @@ class MqttLink:
     """`on_payload(topic, payload, retained)` and `on_connect()` run on the link's thread.
 
     `will()` gives the topic and payload of the last will, anew for each connection.
-    `on_read(more_waits)` follows the payloads of each read. It is for an aggregator, and with it
-    the link also writes in bulk.
+    `on_read(more_waits, send_urgent)` follows the payloads of each read. It is for an aggregator,
+    and with it the link also writes in bulk.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class MqttLink:
         on_connect: Callable[[], None] | None = None,
         will: Callable[[], tuple[str, bytes]] | None = None,
         keepalive_s: int = 10,
-        on_read: Callable[[bool], None] | None = None,
+        on_read: Callable[[bool, Callable[[], object]], None] | None = None,
     ) -> None:
         self.settings = settings
         self.outbox, self.turn = Outbox(), Turn()
@@ -225,9 +226,14 @@ class MqttLink:
             self._check(client.loop_read())
         try:
             if self._on_read:
-                self._on_read(client.is_behind)
+                self._on_read(client.is_behind, partial(self._try_urgent, client))
         except Exception:
             self._note_error("handling a message")
+
+    def _try_urgent(self, client: BufferedClient) -> None:
+        if self.outbox.has_urgent():
+            with contextlib.suppress(ConnectionError):  # `_serve` will find it closed
+                self._send(client, Lane.URGENT)
 
     def _send(self, client: BufferedClient, last_lane: Lane) -> bool:
         """Hands over messages while the socket takes them. True if it would take more."""

@@ -5,8 +5,8 @@ import time
 
 RETRY_S = 0.5  # and up to as much again, so that a network does not return all at once
 RETRY_REFUSED_S = 15.0  # a handshake a second would use up a mobile data plan
-_GREETING_S = 0.002  # about the least that a TLS login takes of Mosquitto's only thread
-_LONGEST_ROUND_S = 20.0
+_GREETING_S = 0.0022  # about what a TLS login takes of Mosquitto's only thread
+_LONGEST_ROUND_S = 22.0
 
 
 def _share() -> float:

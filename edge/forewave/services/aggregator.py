@@ -92,6 +92,9 @@ class AggregatorService(Service[AggregatorNode]):
         self._runner.node.network.overloaded = self._load.is_too_much()
         super().tick()
 
+    def tick_s(self) -> float:
+        return super().tick_s() * (1 + self._load.ticks_skipped())
+
     def check_health(self, faults: list[str]) -> None:
         lost = None
         if self.bus and not self.bus.connected:
@@ -111,7 +114,8 @@ class AggregatorService(Service[AggregatorNode]):
         with self._runner.lock:
             network = self._runner.node.network
             count = network.receivers.live_count(host.now())
-        return super().status() | {"gnss_receivers": count, "picks_shed": network.shed}
+        shed = network.shed + (self.bus.superseded if self.bus else 0)
+        return super().status() | {"gnss_receivers": count, "messages_shed": shed}
 
     def _connected(self) -> None:
         with self._runner.lock:

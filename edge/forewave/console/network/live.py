@@ -132,8 +132,12 @@ class Live(Worker):
             alerted = event.alert or (event.repeat and event.state == "cancelled")
             shown = Shown(event, now.steady_ns, alerted or bool(known and known.alerted))
             events = {**self._events, event.id: shown}
-            recent = sorted(events.values(), key=lambda shown: shown.heard_ns)[-_MOST_EVENTS:]
-            self._events = {shown.event.id: shown for shown in recent}
+            # A large network's candidates come by the dozen, and must not push an alert out.
+            since_ns = now.steady_ns - _SHOWN_AFTER_NS
+            kept = sorted(
+                events.values(), key=lambda it: (it.alerted and it.heard_ns > since_ns, it.heard_ns)
+            )
+            self._events = {shown.event.id: shown for shown in kept[-_MOST_EVENTS:]}
         elif event.state == "active" == known.event.state:
             known.heard_ns = now.steady_ns
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ def rupture_ends(rupture: Rupture) -> list[tuple[float, float]]:
     return list(zip(latitudes.round(4).tolist(), longitudes.round(4).tolist(), strict=True))
 
 
+@lru_cache(maxsize=1)  # a map asks for the footprint and then for the travel times
 def _profile(event: Event) -> list[Expected]:
     """Along a line that leaves the source square to its strike."""
     centre = event.rupture or event
