@@ -2,6 +2,8 @@
 
 python tools/network_records.py sequence FOLDER CATALOG
 python tools/network_records.py thinned FOLDER...
+python tools/network_records.py twice FOLDER... [--delays 28]
+python tools/network_records.py rate CATALOG
 python tools/network_records.py prior FOLDER... --catalogs FILE...
 """
 
@@ -109,6 +111,55 @@ def _summary(scores):
     return summary
 
 
+def twice(arguments):
+    """Each earthquake's records, with a copy of themselves added some seconds later."""
+    counts = {}
+    for folder in find_folders(arguments.folders):
+        quake, recording = read_truth(folder).quake, read_record_folder(folder)
+        nearest = sorted(
+            recording.stations,
+            key=lambda each: distance_km(
+                quake.latitude, quake.longitude, each.latitude, each.longitude
+            ),
+        )[: arguments.stations]
+        for delay_s in arguments.delays:
+            doubled = tuple(_doubled(each, quake.origin_ns, delay_s) for each in nearest)
+            said = replay(replace(recording, stations=doubled), ReplayOptions(rules=()))
+            counts[f"{folder.name}, {delay_s:g} s"] = [
+                (round((last.origin_ns - quake.origin_ns) / NS_PER_S, 1), last.magnitude)
+                for *_, last in alerted(said)
+            ]
+    return counts
+
+
+def _doubled(station, origin_ns, delay_s):
+    traces = []
+    for trace in station.traces:
+        origin = round((origin_ns - trace.start_ns) / NS_PER_S * trace.sample_rate_hz)
+        delay = round(delay_s * trace.sample_rate_hz)
+        counts = np.array(trace.samples, dtype=float)
+        if 0 < origin < counts.shape[-1] - delay:
+            level = counts[..., :origin].mean(axis=-1, keepdims=True)
+            counts[..., origin + delay :] += counts[..., origin:-delay] - level
+        traces.append(replace(trace, samples=counts))
+    return replace(station, traces=tuple(traces))
+
+
+def rate(arguments):
+    """How often an earthquake from M2.5 is followed by another within 10 km, 10 to 60 s later."""
+    catalog = read_catalog(arguments.catalog)
+    columns = (catalog.time_ns / NS_PER_S, catalog.latitude, catalog.longitude)
+    time_s, *place = np.array(columns)[:, catalog.magnitude >= 2.5]
+    pairs = 0
+    for apart in range(1, len(time_s)):
+        later_s = time_s[apart:] - time_s[:-apart]
+        if not (later_s < 60).any():
+            break
+        away_km = distance_km(*(x[apart:] for x in place), *(x[:-apart] for x in place))
+        pairs += int(((later_s > 10) & (later_s < 60) & (away_km < 10)).sum())
+    return {"earthquakes": len(time_s), "per_s": round(pairs / max(len(time_s), 1) / 50, 4)}
+
+
 def prior(arguments):
     """Epicentre errors, for the earthquakes near which one of the catalogues has some."""
     catalogs, errors_km = [read_catalog(path) for path in arguments.catalogs], {}
@@ -160,6 +211,14 @@ if __name__ == "__main__":
     command.add_argument("folders", type=Path, nargs="+")
     command.add_argument("--draws", type=int, default=3, help="of each kind, for each earthquake")
     command.set_defaults(run=thinned)
+    command = commands.add_parser("twice", help="list the alerts for an earthquake that repeats")
+    command.add_argument("folders", type=Path, nargs="+")
+    command.add_argument("--delays", type=float, nargs="+", default=[28], help="in seconds")
+    command.add_argument("--stations", type=int, default=12, help="the nearest")
+    command.set_defaults(run=twice)
+    command = commands.add_parser("rate", help="count the earthquakes that follow another at once")
+    command.add_argument("catalog", type=Path)
+    command.set_defaults(run=rate)
     command = commands.add_parser("prior", help="locate with the forecast and without")
     command.add_argument("folders", type=Path, nargs="+")
     command.add_argument("--catalogs", type=Path, nargs="+", required=True)

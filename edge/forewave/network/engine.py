@@ -22,6 +22,7 @@ from forewave.messages.station import BELIEVED
 from forewave.models.fitted import Model
 from forewave.models.region import CRUSTAL, Region
 from forewave.network import saved
+from forewave.network.events.routing import route
 from forewave.network.events.tracked_event import NetworkContext
 from forewave.network.events.tracker import Tracker
 from forewave.network.location.locator import Locator
@@ -255,5 +256,5 @@ class Network:
             station.motion = dated
             if dated.clipped and dated.p_quake >= BELIEVED:
                 station.clipped = dated
-            self._tracker.associator.route(station, dated)
+            route(self._tracker.associator.events, station, dated)
         return sent + self._plum.feed(motion, now)

@@ -2,12 +2,11 @@
 
 import math
 
-from forewave.messages import Motion, Now
-from forewave.messages.station import BELIEVED
+from forewave.messages import Now
 from forewave.network.events.explanation import (
     GROWING_S,
     NEW_EVENT_PER_S,
-    SHARP_RISE,
+    WELL_EXPLAINED_PER_S,
     explain,
     join_threshold_per_s,
     misfits,
@@ -15,14 +14,14 @@ from forewave.network.events.explanation import (
 )
 from forewave.network.events.lifecycle import Change
 from forewave.network.events.range_guess import range_guess
-from forewave.network.events.tracked_event import NetworkContext, TrackedEvent, event_id
+from forewave.network.events.tracked_event import P_SIZED, NetworkContext, TrackedEvent, event_id
+from forewave.network.events.witnesses import SHARP_RISE
 from forewave.network.location.locator import Frame
 from forewave.network.location.observations import RANGED_STATIONS
 from forewave.network.stations.state import (
     CLEAR_RISE,
     FAINT_OVERLAP_PER_S,
     Phase,
-    StationState,
     Trigger,
 )
 from forewave.units import NS_PER_S
@@ -32,7 +31,6 @@ _MOST_LONE = 3  # limit: the candidates of one station, so that it cannot use up
 _MASKED_PER_S = 0.04  # chosen: a trigger that older waves explain this well starts no event
 _LEAST_RISE = 2.0  # chosen: nor one that hardly rises above the motion before it
 _STRONG_RISE = 4  # chosen: such an onset is seldom a small earthquake's late wave
-_SMALL_MAGNITUDE = 4.5  # chosen: below it, a settled event's waves are simple
 _CODA_OVER_P = 4  # chosen: a P wave is preferred to a coda that is up to this much likelier
 _CODA_OVER_WAVE = 2  # chosen: likewise, for a trigger that is looked at again
 _LEAST_JOIN_WEIGHT = 0.15  # chosen: enough for a doubtful event to win its second station
@@ -42,11 +40,6 @@ _RANGED_WINDOW_S = 3  # chosen: later windows add little to a station's own dist
 _MOST_OTHERS = 4  # limit: the overlapping events that one solution allows for
 _LOOK_BACK_S = 10  # chosen: they rank by their waves when this event's first onsets came
 _SILENCE_COUNTS_NS = 15 * NS_PER_S  # chosen: after its last trigger, silence may still move it
-_P_REAL = 0.9  # chosen: from here an event masks others, and may merge
-_P_SIZED = 0.05  # chosen: a less likely event is not worth sizing
-_SAME_KM = 10.0  # chosen: events this close, beyond their errors and rupture, are one
-_SAME_S = 2.0  # chosen: likewise in time
-_MOST_DOUBT_KM = 100.0  # limit: two vague events are not one for that alone
 _MOST_REPLACED = 64  # limit: the ids that one message names
 
 _Overlaps = dict[TrackedEvent, float]  # the rate at which each event's waves make such a trigger
@@ -108,7 +101,8 @@ class Associator:
                 event.note(trigger)
             else:
                 self._join(event, trigger, phase, rate, now)
-            if phase == "S" and trigger.looks_like == "P" and trigger.rise >= SHARP_RISE:
+            doubtful = phase == "S" or rate < WELL_EXPLAINED_PER_S
+            if doubtful and trigger.looks_like == "P" and trigger.rise >= SHARP_RISE:
                 self._keep_unassociated(trigger)
             return event
         trigger.overlap_per_s = sum(overlaps.values())
@@ -127,8 +121,7 @@ class Associator:
         if per_s <= join_threshold_per_s(trigger) or _would_drag(trigger, event, per_s, overlaps):
             return False
         # A small earthquake must predict a sharp onset well, or that is another's.
-        small = event.settled and event.size.magnitude < _SMALL_MAGNITUDE
-        strict = small and trigger.rise >= _STRONG_RISE and self._could_start(trigger)
+        strict = event.is_small and trigger.rise >= _STRONG_RISE and self._could_start(trigger)
         return not strict or per_s > _MASKED_PER_S
 
     def _keep_unassociated(self, trigger: Trigger) -> None:
@@ -182,7 +175,7 @@ class Associator:
         event = TrackedEvent(self._context, event_id(trigger), frame)
         self._join(event, trigger, "P", 1.0, now)
         trigger.started_serial, event.solved_ns = event.serial, now.steady_ns
-        others = self._others(event, now)
+        others = self.others(event, now)
         event.locate(others)
         event.measure(now.wall_ns, others)
         self.events.append(event)
@@ -191,19 +184,19 @@ class Associator:
     def solve(self, event: TrackedEvent, now: Now) -> None:
         """Locates and sizes it; sheds the triggers that no longer fit, and takes those that do."""
         event.solved_ns = now.steady_ns
-        others = self._others(event, now)
+        others = self.others(event, now)
         listening = not event.settled and now.steady_ns - event.joined_ns < _SILENCE_COUNTS_NS
         used = event.locate(others) if event.moved or listening else []
         if used:  # first, since a misfit's amplitude at a wrong distance would inflate the size
             self._shed_misfits(event, used, now)
-        if event.grown and (event.p_real >= _P_SIZED or len(event.independent_triggers()) > 1):
+        if event.grown and (event.p_real >= P_SIZED or len(event.independent_triggers()) > 1):
             event.measure(now.wall_ns, others)
         elif used:
             event.resize(event.size)
         if used:
             self._reassociate(event, now)
 
-    def _others(self, event: TrackedEvent, now: Now) -> list[TrackedEvent]:
+    def others(self, event: TrackedEvent, now: Now) -> list[TrackedEvent]:
         """The real earthquakes whose waves are the strongest where this one began."""
         if not event.neighbours:
             return []
@@ -213,10 +206,7 @@ class Associator:
             began_s = other.footprint.seconds(now.wall_ns) - _LOOK_BACK_S
             return passage.level_ms2(max(began_s, passage.s_s))
 
-        return sorted(self._real_besides(event), key=level_ms2)[-_MOST_OTHERS:]
-
-    def _real_besides(self, event: TrackedEvent) -> list[TrackedEvent]:
-        return [other for other in self.events if other is not event and other.p_real >= _P_REAL]
+        return sorted(event.real_among(self.events), key=level_ms2)[-_MOST_OTHERS:]
 
     def _shed_misfits(self, event: TrackedEvent, used: list[Trigger], now: Now) -> None:
         for trigger in misfits(event, used):
@@ -232,7 +222,8 @@ class Associator:
         since_ns = event.solution.origin_ns - NS_PER_S
         for trigger in list(self._unassociated):
             held = trigger.event_serial
-            if (held and trigger.phase == "P") or trigger.onset_ns < now.wall_ns - _UNASSOCIATED_NS:
+            fits = trigger.phase == "P" and trigger.fit_per_s >= WELL_EXPLAINED_PER_S
+            if (held and fits) or trigger.onset_ns < now.wall_ns - _UNASSOCIATED_NS:
                 self._unassociated.pop(trigger, None)
             elif held != event.serial and trigger.onset_ns > since_ns:
                 p_per_s, s_per_s, coda_per_s = explain(event, trigger) or (0.0, 0.0, 0.0)
@@ -242,13 +233,6 @@ class Associator:
                 if better and trigger.station.name not in self._context.registry.excluded:
                     self._place(trigger, now)
 
-    def duplicate_of(self, event: TrackedEvent) -> TrackedEvent | None:
-        """Another event that is the same earthquake, or a later part of the same rupture."""
-        if event.p_real < _P_REAL:
-            return None
-        real = (other for other in self._real_besides(event) if not other.life.closed)
-        return next((other for other in real if _same_source(event, other)), None)
-
     def merge(self, survivor: TrackedEvent, merged: TrackedEvent, now: Now) -> None:
         for trigger in self._dissolve(merged, survivor):
             if not survivor.has(trigger.station):
@@ -257,7 +241,7 @@ class Associator:
     def adopt(self, trial: TrackedEvent, members: list[Trigger], now: Now) -> list[TrackedEvent]:
         """Puts the triggers in place of a trial's copies. Returns the candidates that it ends."""
         holders = dict.fromkeys(self.event_of(each) for each in members if each.phase == "P")
-        ended = [event for event in holders if event is not None]
+        ended = [event for event in holders if event is not None and not event.life.has_alerted]
         freed = [trigger for event in ended for trigger in self._dissolve(event, trial)]
         for trigger in members:
             tried = trial.waves["P"][trigger.station]
@@ -290,33 +274,6 @@ class Associator:
         for trigger in event.triggers():
             trigger.event_serial = None
 
-    def route(self, station: StationState, motion: Motion) -> None:
-        """Gives a station's motion to the earthquake that should now be shaking it hardest."""
-        latest = station.triggers[-1] if station.triggers else None
-        unplaced = latest and latest.event_serial is None and not latest.classified
-        if latest and unplaced and motion.time_ns - latest.onset_ns < NS_PER_S:
-            return  # it may be the start of another earthquake
-        if motion.p_quake < BELIEVED and not motion.sustained_ms2:
-            return
-        strongest, strongest_ms2 = None, 0.0
-        for event in self.events:
-            if event.p_real < _P_SIZED:
-                continue
-            p_wave = event.waves["P"].get(station)
-            if p_wave is None and not event.life.alert:
-                continue
-            if p_wave is None and station.namesake:  # amplitudes are kept by id
-                continue
-            passage = event.footprint.at(station)
-            time_s = event.footprint.seconds(motion.time_ns)
-            level_ms2 = passage.level_ms2(time_s)
-            if p_wave and p_wave.onset_ns <= motion.time_ns and time_s < passage.fading_s:
-                level_ms2 = max(level_ms2, p_wave.peak_ms2)
-            if level_ms2 > strongest_ms2:
-                strongest, strongest_ms2 = event, level_ms2
-        if strongest is not None and not strongest.life.closed:
-            strongest.add_motion(station, motion)
-
 
 def _join_weight(event: TrackedEvent) -> float:
     return max(event.p_real, _LEAST_JOIN_WEIGHT * math.exp(event.solution.silence_ln))
@@ -331,21 +288,3 @@ def _would_drag(trigger: Trigger, event: TrackedEvent, rate: float, overlaps: _O
         return overlap_per_s > rate  # with no search for the first P wave
     leads = bool(event.waves["P"]) and trigger.onset_ns < event.first_p.onset_ns
     return overlap_per_s > (FAINT_OVERLAP_PER_S if leads else rate)
-
-
-def _same_source(one: TrackedEvent, other: TrackedEvent) -> bool:
-    if min(len(one.waves["P"]), len(other.waves["P"])) < 2:
-        return False
-    earlier, later = sorted((one, other), key=lambda event: event.first_p.onset_ns)
-    onset = later.first_p
-    # Origin time trades off against distance, so compare the two where the later was first seen.
-    footprint = earlier.footprint
-    passage = footprint.at(onset.station)
-    late_s = footprint.seconds(onset.onset_ns) - passage.p_s
-    doubt_km = min(2 * math.hypot(one.solution.sigma_km, other.solution.sigma_km), _MOST_DOUBT_KM)
-    apart_km = math.dist(one.footprint.point, other.footprint.point)
-    within_s = _SAME_S + passage.slack_s
-    return (
-        apart_km <= _SAME_KM + doubt_km + footprint.length_km
-        and -within_s <= late_s <= within_s + footprint.duration_s
-    )

@@ -14,7 +14,13 @@ import numpy as np
 from forewave.network.events.tracked_event import TrackedEvent
 from forewave.network.location import prediction
 from forewave.network.location.footprint import Passage
-from forewave.network.location.likelihood import DECAY, PATH_SIGMA, S_LATE_S, S_WIDENING
+from forewave.network.location.likelihood import (
+    AMPLITUDE_SIGMA_LOG10,
+    DECAY,
+    PATH_SIGMA,
+    S_LATE_S,
+    S_WIDENING,
+)
 from forewave.network.location.locator import SIGMA_KM_PER_S
 from forewave.network.stations.state import CLEAR_RISE, NOISE_PER_S, StationState, Trigger
 from forewave.units import NS_PER_S, S_PER_DAY
@@ -27,6 +33,7 @@ _NEGLIGIBLE_PER_S = 1e-6  # limit: a fainter coda explains nothing
 _GROWING_RISE = 40.0  # chosen: the most that is usual for a growing P wave
 _SHAKING_RISE = 2.5  # chosen: the same for the later waves of an M4
 _RISE_PER_MAGNITUDE = 1.5  # chosen: a factor for each further unit, up to M7
+_UNPICKED_RISE = 3  # chosen: and for a station that left the P wave unpicked
 _CODA_RISE = 2.0  # chosen: a coda only fades, so what rises far above it is something new
 _SHAKING_OVER_PREDICTED = 3  # chosen: the most that is usual, over the predicted peak
 _CODA_OVER_PREDICTED = 5  # chosen: a coda is predicted less well
@@ -39,7 +46,7 @@ _LOOKS_S_SHARES = (0.1, 0.7)  # chosen: the rest
 _VAGUE_KM = 3  # chosen: a solution with a larger sigma may have its distance wrong
 _BAD_CLOCK_PER_S = 0.01  # chosen: P waves from a clock that is wrong unawares
 _BAD_CLOCK_S = 6.0  # chosen: how wrong it may be
-_SWELL_RISE = 1.4  # chosen: what barely rises may be any wave of any earthquake
+SWELL_RISE = 1.4  # chosen: what barely rises may be any wave of any earthquake
 _SWELL_PER_S = 0.01  # chosen: the rate of such triggers
 _SIGMA_DOUBLES_KM = 150  # chosen: near stations gave the strength, which says less of far ones
 _SHARP_KM = 6.0  # chosen: a solution this sharp needs no sum over its draws
@@ -47,16 +54,10 @@ _MISFIT_SIGMAS = 4.5  # chosen: after Wu et al. 2015, section 4.4
 _LEAST_TO_MISFIT = 3  # chosen: any two onsets fit some source
 _LEAST_FITTING = 0.35  # chosen: of the likely sources; a trigger that fits fewer is shed
 NEW_EVENT_PER_S = 2e-3  # chosen: a trigger that no event predicts this well belongs to none
+WELL_EXPLAINED_PER_S = 0.1  # chosen: a trigger that an event predicts this well is its own
 _NOISE_MARGIN = 3  # chosen: nor one that it predicts little better than the station's noise
 _UNCLASSIFIED_MARGIN = 10  # chosen: a bare onset must fit far better than a classified one
 
-SHARP_RISE = 3  # chosen: a P onset that stands out from older waves
-_FIT_OVER_OVERLAP = 8  # chosen: if its own event explains it this much better than they do
-_CLEAR_PER_S = 5e-4  # chosen: any other trigger must be all but free of them
-_CONVINCING_LN = 3.0  # chosen: 20 to 1; a pick accepted on its prior alone repeats the forecast
-_SURE_LN = 5.5  # chosen: 250 to 1; ground that keeps shaking passes it
-_ABRUPT_RISE = 20  # chosen: a station's background seldom swells so far
-_ABRUPT_LN = 1.5  # chosen: what such a rise adds
 _SUREST_LN = 8.0  # limit: no waveform is trusted further
 _SUREST_FLAGGED_LN = 0.6 * _SUREST_LN  # limit: what keeps triggering a station may keep fooling it
 _SUREST_NOISE_LN = -6.0  # limit: no waveform is doubted further
@@ -85,12 +86,13 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
         return None
     p_wave = event.waves["P"].get(station)
     after_p_s = (trigger.onset_ns - p_wave.onset_ns) / NS_PER_S if p_wave else 0.0
+    usual_rise = _SHAKING_RISE * _RISE_PER_MAGNITUDE ** min(max(event.size.magnitude - 4, 0.0), 3.0)
     if after_p_s > 0:  # what has been measured here says more than any prediction
-        above_m4 = min(max(event.size.magnitude - 4, 0.0), 3.0)
-        usual_rise = _SHAKING_RISE * _RISE_PER_MAGNITUDE**above_m4
         as_later = _rises_no_more(trigger, usual_rise)
     else:
         as_later = _no_larger(trigger.peak_ms2, _SHAKING_OVER_PREDICTED * passage.s_ms2)
+        if event.settled and trigger.looks_like == "P":
+            as_later = min(as_later, _rises_no_more(trigger, _UNPICKED_RISE * usual_rise))
     small = event.size.magnitude < _GROWN_MAGNITUDE and event.settled and time_s > _GROWN_S
     if 0 < after_p_s < GROWING_S and not small:
         coda_per_s = _GROWING_PER_S * (_rises_no_more(trigger, _GROWING_RISE))
@@ -127,6 +129,11 @@ def p_wave_per_s(event: TrackedEvent, trigger: Trigger) -> float:
     return _LOOKS_P_SHARES[0] * _blurred(event, trigger)[0]
 
 
+def swell_per_s(trigger: Trigger) -> float:
+    """How often any coda may swell like this, however faint it should be by now."""
+    return _SHAKING_PER_S * _rises_no_more(trigger, SWELL_RISE)
+
+
 def join_threshold_per_s(trigger: Trigger) -> float:
     per_s = NEW_EVENT_PER_S + _NOISE_MARGIN * trigger.noise_per_s
     return per_s if trigger.classified else _UNCLASSIFIED_MARGIN * per_s
@@ -142,6 +149,8 @@ def _sharp(event: TrackedEvent, trigger: Trigger) -> tuple[float, float, float]:
     if trigger.peak_ms2:
         expected = at.strength - DECAY * math.log10(math.hypot(passage.range_km, at.depth_km) + 2)
         sigma = prediction.AMPLITUDE_SIGMA_LOG10 * (1 + passage.range_km / _SIGMA_DOUBLES_KM)
+        if event.is_small and math.log10(trigger.peak_ms2) > expected:
+            sigma = AMPLITUDE_SIGMA_LOG10
         as_p = _kernel((math.log10(trigger.peak_ms2) - expected) / sigma)
     s_spread_s = S_WIDENING * spread_s
     return (
@@ -208,7 +217,7 @@ def _no_larger(peak: float, usual: float) -> float:
 def noise_per_s(trigger: Trigger, steady_ns: int) -> float:
     """The rate of noise that looks as much like an earthquake as this trigger does."""
     per_s = _fooled_per_s(trigger.station, trigger.log_ratio, steady_ns)
-    return per_s + _SWELL_PER_S * _no_larger(trigger.rise**2, _SWELL_RISE**2)
+    return per_s + _SWELL_PER_S * _no_larger(trigger.rise**2, SWELL_RISE**2)
 
 
 def _fooled_per_s(station: StationState, log_ratio: float, steady_ns: int) -> float:
@@ -222,26 +231,6 @@ def usual_log_odds(stations: Sequence[StationState], steady_ns: int) -> float:
     """What `chance_real` would make of a clear earthquake at just these stations."""
     fooled_ln = sum(math.log(_fooled_per_s(each, _SUREST_LN, steady_ns)) for each in stations)
     return math.log(BACKGROUND_PER_S) + (len(stations) - 1) * math.log(_USUAL_FIT_PER_S) - fooled_ln
-
-
-def convincing(trigger: Trigger) -> bool:
-    return trigger.accepted and trigger.log_ratio >= _CONVINCING_LN
-
-
-def sure_without_any_one(witnesses: Sequence[Trigger]) -> bool:
-    """A faulty or stolen station can seem as sure as it likes, so the others must be sure too."""
-    each_ln = (t.log_ratio + _ABRUPT_LN * (_ABRUPT_RISE <= t.rise < math.inf) for t in witnesses)
-    return sum(sorted(each_ln)[:-1]) >= _SURE_LN
-
-
-def stands_out(trigger: Trigger) -> bool:
-    """Whether it counts towards an alert: in older waves, only a sharp P onset does."""
-    corroborated = trigger.shaken or trigger.retrigger_ln is not None
-    if trigger.log_ratio < _CONVINCING_LN or (trigger.rise < _SWELL_RISE and not corroborated):
-        return False
-    sharp = trigger.phase == "P" and trigger.rise >= SHARP_RISE
-    most_per_s = trigger.fit_per_s / _FIT_OVER_OVERLAP if sharp else _CLEAR_PER_S
-    return trigger.overlap_per_s < most_per_s
 
 
 def chance_real(event: TrackedEvent, independent: list[Trigger], events_per_s: float) -> float:

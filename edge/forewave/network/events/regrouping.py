@@ -11,15 +11,15 @@ from collections.abc import Iterator, Sequence
 
 from forewave.messages import Now
 from forewave.network.events.explanation import (
-    SHARP_RISE,
-    convincing,
+    WELL_EXPLAINED_PER_S,
     explain,
     join_threshold_per_s,
     p_wave_per_s,
 )
-from forewave.network.events.tracked_event import NetworkContext, TrackedEvent, event_id
+from forewave.network.events.tracked_event import NetworkContext, TrackedEvent
 from forewave.network.events.wavefront import SLOWEST_P_KMS
-from forewave.network.location.locator import REACH_KM, Frame
+from forewave.network.events.witnesses import SHARP_RISE, convincing
+from forewave.network.location.locator import REACH_KM
 from forewave.network.stations.state import StationState, Trigger
 from forewave.units import NS_PER_S
 
@@ -30,7 +30,6 @@ _MOST_GROUPED = 10  # limit: the time of one look
 _LEFT_OUT = 3  # limit: the same
 _LOCATED_AFTER = 3  # limit: the same; so many onsets predict the others well enough
 _ONSET_ERRORS = 3  # chosen: sigmas by which two onsets may be further apart than a P wave allows
-_MOST_OVERLAP_PER_S = 0.1  # chosen: what an alert's waves explain this well is theirs
 _LOOKS = 2  # limit: for each trigger
 _FURTHER_LOOK_NS = NS_PER_S // 5  # limit: between further ones, while there is no alert
 
@@ -99,7 +98,7 @@ class Regrouping:
                 t for t in self._loose[station] if _one_wave(t, trigger) and self._is_loose(t)
             ]
             for each in sorted(fitting, key=lambda t: -t.rise):
-                if (overlap_per_s := self._overlap_per_s(each)) < _MOST_OVERLAP_PER_S:
+                if (overlap_per_s := self._overlap_per_s(each)) < WELL_EXPLAINED_PER_S:
                     group[each] = overlap_per_s
                     break
             if trigger not in group or len(group) == _MOST_GROUPED:
@@ -113,12 +112,8 @@ class Regrouping:
     def _assemble(
         self, ordered: list[Trigger], overlaps_per_s: dict[Trigger, float], now: Now
     ) -> tuple[TrackedEvent, list[Trigger]]:
-        first = ordered[0]
         members: list[Trigger] = []
-        frame = Frame(first.station.latitude, first.station.longitude, first.onset_ns)
-        identity = event_id(first) if first.started_serial is None else f"{event_id(first)[:62]}-2"
-        event = TrackedEvent(self._context, identity, frame)
-        event.joined_ns = event.solved_ns = now.steady_ns
+        event = TrackedEvent.trial(self._context, ordered[0], self._events, now)
         sketched = 0  # members
         for trigger in ordered:
             if not event.reaches(trigger.station):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
@@ -37,6 +37,9 @@ _CODA_S_PER_MAGNITUDE = 80  # chosen: and those of a larger one for longer
 _LOCATING_WINDOW_S = 1.5  # chosen: later windows no longer change a location
 _SETTLED_STATIONS = 6  # chosen: two more P waves than a location has unknowns
 _SETTLED_SIGMA_KM = 8  # chosen: silences no longer move so sharp a solution
+_SMALL_MAGNITUDE = 4.5  # chosen: below it, a settled event's waves are simple
+P_REAL = 0.9  # chosen: from here an event masks others, and may merge
+P_SIZED = 0.05  # chosen: a less likely event is not worth sizing
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +83,7 @@ class TrackedEvent:
         self.replaces: tuple[str, ...] = ()
         self.published: Event | None = None
         self.least_size: Size | None = None  # measured before a restart
+        self.is_front = False  # found as a whole, among onsets of which none stands out
         self.moved = self.grown = False  # there is news for the location; for the size
         self.joined_ns = self.solved_ns = self.published_ns = self.until_ns = 0  # steady clock
         self.doubted_ns: int | None = None  # since when its alert has lacked support
@@ -102,6 +106,21 @@ class TrackedEvent:
         event = cls(context, message.id, frame)
         event.life = Lifecycle(resumed_as=state)
         event.adopt(message)
+        return event
+
+    @classmethod
+    def trial(
+        cls, context: NetworkContext, first: Trigger, events: Sequence["TrackedEvent"], now: Now
+    ) -> "TrackedEvent":
+        """An empty one, for a second look at triggers that may have begun others."""
+        own = event_id(first)
+        taken = {name for event in events for name in (event.id, *event.replaces)}
+        if first.started_serial is not None:
+            taken.add(own)
+        names = chain([own], (f"{own[:60]}-{number}" for number in count(2)))
+        frame = Frame(first.station.latitude, first.station.longitude, first.onset_ns)
+        event = cls(context, next(name for name in names if name not in taken), frame)
+        event.joined_ns = event.solved_ns = now.steady_ns
         return event
 
     def adopt(self, message: Event) -> None:
@@ -135,6 +154,10 @@ class TrackedEvent:
 
     def has(self, station: StationState) -> bool:
         return station in self.waves["P"] or station in self.waves["S"]
+
+    def real_among(self, events: Sequence["TrackedEvent"]) -> list["TrackedEvent"]:
+        """The others that are likely to be real."""
+        return [other for other in events if other is not self and other.p_real >= P_REAL]
 
     def rests_on(self, station: StationState) -> bool:
         """Whether it is a candidate with a P wave here, and nowhere else."""
@@ -254,6 +277,10 @@ class TrackedEvent:
         """Whether the onsets alone fix the place, so that silences no longer move it."""
         enough = len(self.waves["P"]) >= _SETTLED_STATIONS
         return enough and self.solution.sigma_km < _SETTLED_SIGMA_KM
+
+    @property
+    def is_small(self) -> bool:
+        return self.settled and self.size.magnitude < _SMALL_MAGNITUDE
 
     @property
     def gnss_awaited_s(self) -> float:

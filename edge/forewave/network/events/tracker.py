@@ -7,16 +7,22 @@ from itertools import islice
 from forewave.messages import Event, Message, Now, Poll
 from forewave.network.events import border, reports, wavefront
 from forewave.network.events.associator import Associator
+from forewave.network.events.bursts import FOLLOWING_PER_S, LEAST_STATIONS, Bursts
+from forewave.network.events.duplicates import duplicate_of
 from forewave.network.events.explanation import (
     BACKGROUND_PER_S,
     chance_real,
     misfits,
-    stands_out,
-    sure_without_any_one,
 )
 from forewave.network.events.lifecycle import Change
 from forewave.network.events.regrouping import Regrouping
 from forewave.network.events.tracked_event import NetworkContext, TrackedEvent
+from forewave.network.events.witnesses import (
+    coincidences_ln,
+    convincing,
+    stands_out,
+    sure_without_any_one,
+)
 from forewave.network.stations.state import StationState, Trigger
 from forewave.timing.freshness import is_fresh
 from forewave.units import NS_PER_S, to_ns
@@ -54,23 +60,40 @@ class Tracker:
         self._context, self._settings = context, context.settings
         self.associator = Associator(context)
         self._regrouping = Regrouping(context, self.associator.events)
+        self._bursts = Bursts(context, self.associator.events)
         self.revision = 0
 
     def feed(self, trigger: Trigger, now: Now) -> list[Message]:
-        return self._place(trigger, now) + self._regroup(trigger, now)
+        sent = self._place(trigger, now) + self._regroup(trigger, now)
+        self._bursts.note(trigger)
+        return sent
 
     def _regroup(self, trigger: Trigger, now: Now) -> list[Message]:
         for trial, members in self._regrouping.trials(trigger, now):
             used = trial.locate([event for event in self.associator.events if event.life.alert])
             self._update_p_real(trial)
-            if not misfits(trial, used) and self._may_alert(
-                trial, trial.independent_triggers(), now
-            ):
+            independent = trial.independent_triggers()
+            if not misfits(trial, used) and self._may_alert(trial, independent, now):
                 trial.measure(now.wall_ns, ())
-                ended = self.associator.adopt(trial, members, now)
-                sent = self._advance(trial, now)
-                return sent + [message for event in ended for message in self._publish(event, now)]
+                return self._adopt(trial, members, now)
         return []
+
+    def _search_bursts(self, now: Now) -> list[Message]:
+        if (found := self._bursts.trial(now)) is None:
+            return []
+        trial, members = found
+        self._update_p_real(trial)
+        if not self._may_alert(trial, trial.independent_triggers(), now):
+            return []
+        trial.measure(now.wall_ns, self.associator.others(trial, now))
+        if duplicate_of(trial, [event for event in self.associator.events if event.life.alert]):
+            return []
+        return self._adopt(trial, members, now)
+
+    def _adopt(self, trial: TrackedEvent, members: list[Trigger], now: Now) -> list[Message]:
+        ended = self.associator.adopt(trial, members, now)
+        sent = self._advance(trial, now)
+        return sent + [message for event in ended for message in self._publish(event, now)]
 
     def _place(self, trigger: Trigger, now: Now) -> list[Message]:
         """Only what can start an event or an alert is solved at once; the rest waits for a tick."""
@@ -100,7 +123,7 @@ class Tracker:
             event.forget(station)
 
     def tick(self, now: Now) -> list[Message]:
-        sent: list[Message] = []
+        sent = self._search_bursts(now)
         due = []
         for event in self.associator.events[:]:
             if now.steady_ns >= event.until_ns:
@@ -137,7 +160,7 @@ class Tracker:
         ):
             self.associator.solve(event, now)  # a first alert uses the onsets just taken in
             self._update_p_real(event)
-        duplicate = self.associator.duplicate_of(event)
+        duplicate = duplicate_of(event, self.associator.events)
         if duplicate is None:
             return self._decide(event, now)
         survivor, merged = sorted((duplicate, event), key=lambda e: (not e.life.has_alerted, e.id))
@@ -146,6 +169,7 @@ class Tracker:
 
     def _update_p_real(self, event: TrackedEvent) -> None:
         events_per_s = min(BACKGROUND_PER_S + event.forecast_per_s(), _MOST_EVENTS_PER_S)
+        events_per_s = FOLLOWING_PER_S if event.is_front else events_per_s
         event.p_real = chance_real(event, event.independent_triggers(), events_per_s)
 
     def _decide(self, event: TrackedEvent, now: Now) -> list[Message]:
@@ -180,10 +204,15 @@ class Tracker:
         needed = settings.stations_needed(at.latitude, at.longitude)
         if event.p_real < settings.alert_probability:
             return False
-        witnesses = wavefront.by_ground(event, list(filter(stands_out, independent)), now)
+        counts = convincing if event.is_front else stands_out
+        needed = max(needed, LEAST_STATIONS) if event.is_front else needed
+        witnesses = wavefront.by_ground(event, list(filter(counts, independent)), now)
+        if len(witnesses) < needed:
+            return False
+        stations = len(self._context.registry.by_name)
+        more_ln = coincidences_ln(event, witnesses, stations, now.steady_ns)
         return (
-            len(witnesses) >= needed
-            and sure_without_any_one(witnesses)
+            sure_without_any_one(witnesses, more_ln)
             and wavefront.is_local(event, witnesses)
             and any(self._is_fresh(trigger.latest_ns, now) for trigger in witnesses)
         )

@@ -21,7 +21,7 @@ _SHARED_KM_PER_S = 3.0  # chosen: rays to stations this near share all but a sec
 S_WIDENING = 2.0  # chosen: an S onset is less sharp than a P onset
 S_LATE_S = 0.3  # chosen: an S wave triggers well after it begins
 DECAY = 2.1  # chosen: of log amplitude with log distance; steep, since far onsets are emergent
-_AMPLITUDE_SIGMA_LOG10 = 0.42  # chosen: the scatter of the first second's peak
+AMPLITUDE_SIGMA_LOG10 = 0.42  # chosen: the scatter of the first second's peak
 _STRONGEST_LOG10 = 2.1  # chosen: at 1 km; the first second of an M7 is no stronger than an M5's
 _STRONGEST_SIGMA_LOG10 = 0.4  # chosen: a soft bound
 _B_PER_AMPLITUDE = 1.0  # chosen: how much rarer sources become with log amplitude
@@ -90,7 +90,7 @@ class Likelihood:
                 trials,
                 *self._rays.table,
                 *self._evidence,
-                *(PATH_SIGMA, S_WIDENING, S_LATE_S, DECAY, _AMPLITUDE_SIGMA_LOG10),
+                *(PATH_SIGMA, S_WIDENING, S_LATE_S, DECAY, AMPLITUDE_SIGMA_LOG10),
                 *(_STRONGEST_LOG10, _STRONGEST_SIGMA_LOG10, _B_PER_AMPLITUDE, _MOST_AMPLITUDES),
                 *(_TRIGGER_LAG_S, _TRIGGER_SPREAD_S, _BEST_DETECTION),
                 *(_AZIMUTH_CONCENTRATION, _AZIMUTH_WRONG),
@@ -158,7 +158,7 @@ class _ByNumPy:
         strengths = self._onsets[7][rows] + DECAY * log_path[rows]
         strength = strengths.mean(axis=0)
         squares = np.square(strengths - strength)
-        misfit = np.log1p(squares / (4 * _AMPLITUDE_SIGMA_LOG10**2)).sum(axis=0)
+        misfit = np.log1p(squares / (4 * AMPLITUDE_SIGMA_LOG10**2)).sum(axis=0)
         beyond = np.maximum(strength - _STRONGEST_LOG10, 0) / _STRONGEST_SIGMA_LOG10
         rarity = _B_PER_AMPLITUDE * math.log(10) * strength + 0.5 * beyond * beyond
         return -2.0 * min(1.0, _MOST_AMPLITUDES / len(rows)) * misfit - rarity, strength
