@@ -6,11 +6,14 @@ datagrams is sent until the kernel has the actuator's datagram.
 """
 
 import json
+import os
 import re
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from forewave.lab.simulate import MEMS, Scenario, SimulatedEvent, SimulatedStation
+from forewave.links.worker import go_first
 from forewave.units import parse_iso_time
 from tests.support.services import EPICENTRE, Earthquake
 from tools.bench.rig import Device, Rig, Shakes, spread_ms
@@ -53,7 +56,14 @@ def run(earthquakes: int = 5) -> dict:
         "unanswered": sum(max(earthquakes - each, 0) for each in pulses),
         "answered_twice": sum(max(each - earthquakes, 0) for each in pulses),
     }
-    return {state: spread_ms(each) for state, each in delays_ns.items()} | counts
+    spreads = {state: spread_ms(each) for state, each in delays_ns.items()}
+    with ThreadPoolExecutor(1) as scratch:
+        return spreads | counts | {"real_time": scratch.submit(_may_go_first).result()}
+
+
+def _may_go_first():
+    go_first()
+    return os.sched_getparam(0).sched_priority > 0
 
 
 def _series(index, count, earthquakes):

@@ -51,11 +51,13 @@ def unmap_code(libraries: tuple[str, ...]) -> None:
 
     The pages stay in the system's cache while there is room, and each comes back when it is used.
     """
+    seen: set[str] = set()
     with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
         for line in maps:
-            span, access, offset, *_, path = line.split(maxsplit=5)
-            # The loader's tables, at the file's start, go too. It has written to some of the rest.
-            unchanged = access == "r-xp" or (access == "r--p" and not int(offset, 16))
+            span, access, *_, path = line.split(maxsplit=5)
+            # The loader's tables, which come first, go too. It has written to some of the rest.
+            unchanged = access == "r-xp" or (access == "r--p" and path not in seen)
+            seen.add(path)
             if unchanged and any(it in os.path.basename(path) for it in libraries):
                 start, end = (int(each, 16) for each in span.split("-"))
                 _LIBC.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), _MADV_DONTNEED)
