@@ -152,7 +152,7 @@ def test_a_faint_onset_here_does_not_hold_back_a_great_earthquake(faint_g, issue
 
 
 def test_a_faint_onset_lowers_any_expectation_by_four_at_most():
-    site, alone = Site(), Site().hear(event(5, 6.9))[0]
+    site, alone = Site(), Site(weights={}).hear(event(5, 6.9))[0]
     site.hear(onsite(4.5, 1e-5, onset_s=3.5))
     assert site.hear(event(5, 6.9))[0].pga_ms2 == pytest.approx(alone.pga_ms2 / 4)
 

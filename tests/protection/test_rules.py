@@ -162,11 +162,11 @@ def test_a_close_call_waits_for_a_working_station_but_never_for_long():
     far = {"latitude": 35.5, "magnitude": 6.6}  # P is due at 9.4 s, and S at 16 s
 
     def site_with_sensor(**rule):
-        site = Site(**rule)
+        site = Site(weights={}, **rule)
         site.hear(Alive(station="XX.A", issued_ns=at(4)))
         return site
 
-    (action,) = Site().hear(event(5, **far))
+    (action,) = Site(weights={}).hear(event(5, **far))
     assert 0.05 < action.pga_ms2 / 9.81 < 0.1
     assert site_with_sensor(confirm_below=1).states(event(5, **far)) == ["on"]
     assert site_with_sensor(min_lead_s=8).states(event(5, **far)) == ["on"]
@@ -178,7 +178,7 @@ def test_a_close_call_waits_for_a_working_station_but_never_for_long():
 
 
 def test_a_close_call_near_the_source_has_no_time_to_wait():
-    site = Site()
+    site = Site(weights={})
     site.hear(Alive(station="XX.A", issued_ns=at(2)))
     (action,) = site.hear(event(3, 5.5, latitude=35.25))
     assert 0.05 < action.pga_ms2 / 9.81 < 0.1

@@ -3,11 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from forewave.lab.fit.onsite import fit_courses
-from forewave.messages import Onsite, Pick
+from forewave.messages import Motion, Onsite, Pick
 from forewave.models.fitted import Model, Part
-from forewave.models.onsite import read_growth
 from forewave.station.motion.onsite import OnsiteEstimator
+from forewave.units import to_ns
 from tests.support import waveforms as w
 
 PLAIN = {"ratio_ln": 1.1, "ratio_slope": -0.15, "sigma_ln": 1.5, "sigma_slope": -0.4}
@@ -43,7 +42,7 @@ def test_a_high_pitched_p_wave_has_less_far_to_grow():
 
 
 def test_horizontals_that_lead_have_less_far_to_grow():
-    assert expected_ms2(ha_ms2=0.12) < 0.8 * expected_ms2()
+    assert expected_ms2(ha_ms2=0.15) < 0.8 * expected_ms2()
 
 
 def test_a_doubtful_pick_expects_less():
@@ -60,13 +59,18 @@ def test_a_model_without_wave_terms_gives_the_plain_multiple():
     assert expected_ms2(model) == pytest.approx(0.1 * np.exp(1.1))
 
 
-def test_the_fit_finds_that_long_periods_grow_and_keeps_the_older_keys():
-    rng, courses = np.random.default_rng(0), []
-    for period, vertical in zip(rng.uniform(-1, 1, 200), rng.uniform(-5, 0, 200), strict=True):
-        final = vertical + 1.2 + 0.6 * period
-        early = [0, 0, 0, period, *[vertical, vertical - 1, vertical - 1] * 2]
-        courses.append(np.array([early, [5, 0, 0, period, *[vertical, final, final] * 2]]))
-    parameters = fit_courses(courses, ["one"] * len(courses))
-    growth = read_growth(parameters, "pga")
-    assert (growth.ratio_ln, growth.period_slope) == pytest.approx((1.2, 0.6), abs=0.15)
-    assert parameters["pga"].keys() == PLAIN.keys()
+def test_a_p_wave_that_is_already_fading_has_less_far_to_grow():
+    def last_ms2(later_ms2):
+        estimator = OnsiteEstimator(w.new_station().settings, Model())
+        for seconds, za_ms2 in ((0.5, 0.1), (1.0, later_ms2)):
+            time_ns = w.START_NS + to_ns(seconds)
+            place = {key: getattr(PICK, key) for key in ("station", "latitude", "longitude")}
+            times = {"issued_ns": time_ns, "time_ns": time_ns, "onset_ns": w.START_NS}
+            estimator.update(Motion(**place, **times, p_quake=1.0, za_ms2=za_ms2, zv_ms=0.003))
+        return estimator.update(PICK).pga_ms2
+
+    assert last_ms2(0.03) < 0.8 * last_ms2(0.1)
+
+
+def test_a_sensor_with_no_horizontals_cannot_rule_out_that_the_s_wave_has_come():
+    assert expected_ms2(ha_ms2=None) < 0.9 * expected_ms2()

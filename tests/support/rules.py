@@ -3,6 +3,7 @@
 import json
 
 from forewave.messages import Action, Command, Event, Heartbeat, Motion, Now, Onsite
+from forewave.models.fitted import Model, Part
 from forewave.protection.engine import Protection
 from forewave.protection.settings import RuleSettings, SiteSettings
 from forewave.units import G_MS2, to_ns
@@ -16,9 +17,12 @@ def at(seconds):
 
 
 class Site:
-    def __init__(self, *rules, stations=("XX.A",), clock_error_s=0.0, **rule):
+    def __init__(self, *rules, stations=("XX.A",), clock_error_s=0.0, weights=None, **rule):
+        """`weights` take the place of the shipped model's."""
         rules = rules or [RuleSettings(**{"name": "valve", "warn_at": "0.05 g"} | rule)]
-        self.engine = Protection(SiteSettings(id="plant", stations=stations, **PLACE), rules)
+        parts = {} if weights is None else {"onsite": Part({"site": weights})}
+        site = SiteSettings(id="plant", stations=stations, **PLACE)
+        self.engine = Protection(site, rules, model=Model("test", parts))
         self.clock_error_s = clock_error_s
 
     def now(self, seconds):

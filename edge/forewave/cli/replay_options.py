@@ -111,10 +111,10 @@ def _sized_by(
 def _configured(
     options: ReplayOptions, config: StationConfig | SiteConfig | AggregatorConfig
 ) -> ReplayOptions:
-    if isinstance(config, SiteConfig):
-        return replace(options, rules=_anywhere(config.rules))
     if config.model != "default":
         options = replace(options, model=load_model(config.model))
+    if isinstance(config, SiteConfig):
+        return replace(options, rules=_anywhere(config.rules))
     if isinstance(config, AggregatorConfig):
         region = with_faults(read_region(config.region_file), config.fault_map)
         return replace(options, network=config.network, forecast=config.forecast, region=region)

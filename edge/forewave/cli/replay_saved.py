@@ -69,7 +69,8 @@ def _changed(setup: Setup, args: argparse.Namespace) -> Setup:
 def _configured(setup: Setup, path: Path) -> Setup:
     config, place = load_any(path), setup.place
     if isinstance(config, SiteConfig) and config.name == place.id:
-        return replace(setup, place=config.site, rules=tuple(r.settings for r in config.rules))
+        rules = tuple(rule.settings for rule in config.rules)
+        return replace(setup, place=config.site, rules=rules, model=config.model)
     if isinstance(config, StationConfig):
         for entry in (each for each in config.stations if each.settings.id == place.id):
             settings = replace(entry.settings, latitude=place.latitude, longitude=place.longitude)

@@ -104,7 +104,12 @@ def load_site(path: str | Path) -> SiteConfig:
         raise where.error("[mqtt] is missing; give that or a [[feed]]: see docs/configuration.md")
     rules = _rules(_needed(document, "rule", where), where)
     config = SiteConfig(
-        role="site", name=site.id, site=site, rules=rules, **_shared(document, top, where)
+        role="site",
+        name=site.id,
+        site=site,
+        rules=rules,
+        model=_name_or_path(top.model, _BUILT_IN_MODELS, where.at("model")),
+        **_shared(document, top, where),
     )
     if not config.mqtt and (site.stations or any(rule.settings.stations for rule in rules)):
         raise where.error("stations are heard over a broker: add [mqtt], or remove stations")

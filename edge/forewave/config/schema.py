@@ -103,7 +103,7 @@ class AggregatorKeys(StationKeys):
 
 TOP_KEYS: dict[str, type[TopKeys]] = {
     "station": StationKeys,
-    "site": TopKeys,
+    "site": StationKeys,
     "aggregator": AggregatorKeys,
 }
 
@@ -165,6 +165,7 @@ class StationConfig(Config):
 class SiteConfig(Config):
     site: SiteSettings
     rules: tuple[Rule, ...]
+    model: str = "default"
 
     def rules_by_node(self) -> dict[str, tuple[Rule, ...]]:
         return {self.name: self.rules}

@@ -50,26 +50,16 @@ def expected_shaking(
     event: Event, latitude: float, longitude: float, vs30_ms: float | None = None
 ) -> Expected:
     """The scatter is the relation's own, plus what the magnitude and location errors add."""
-    epicentral_km = float(geodesy.distance_km(event.latitude, event.longitude, latitude, longitude))
+    epicentral_km, distance_km, likely_km = _distances_km(event, latitude, longitude)
     magnitude, depth_km = event.magnitude, event.depth_km
     model = relation_of(event.shaking_model, event.shaking_relation)
-    if (line := event.rupture) is None:
-        distance_km, fault_km = epicentral_km, unknown_fault_km(magnitude, epicentral_km)
-    else:
-        to_line_km = line_distance_km(line, latitude, longitude)
-        distance_km = fault_km = min(float(to_line_km), epicentral_km)
     error_km, error = event.location_sigma_km, event.magnitude_sigma
-    likely_km = math.hypot(fault_km, likely_miss_km(error_km))
     ln_pga, ln_pgv = ln_median_peaks(model, magnitude, likely_km, depth_km, vs30_ms)
     least = magnitude - min(error, _MOST_OVERSIZED)
     smaller = ln_median_peaks(model, least, likely_km, depth_km, vs30_ms)
     larger = ln_median_peaks(model, magnitude + error, likely_km, depth_km, vs30_ms)
     farther = ln_median_peaks(model, magnitude, likely_km + error_km, depth_km, vs30_ms)
-    remoteness = remoteness_ln(likely_km)
-    held = regional_biases(event.shaking_model, event.shaking_relation, magnitude, depth_km)
-    pga_ln = event.pga_bias_ln - held.pga_bias_ln - (event.pga_decay - held.pga_decay) * remoteness
-    pgv_ln = event.pgv_bias_ln - held.pgv_bias_ln - (event.pgv_decay - held.pgv_decay) * remoteness
-    pga_ms2, pgv_ms = math.exp(ln_pga + pga_ln), math.exp(ln_pgv + pgv_ln)
+    pga_ms2, pgv_ms = _biased(event, ln_pga, ln_pgv, likely_km)
     velocity = SHIPPED[
         event.shaking_model if event.shaking_model in GENERAL else "crustal"
     ].velocity
@@ -85,6 +75,39 @@ def expected_shaking(
         event.origin_ns + to_ns(float(velocity.p_time_s(epicentral_km, layer_km))),
         event.origin_ns + to_ns(float(velocity.s_time_s(epicentral_km, layer_km))),
     )
+
+
+def median_peaks(
+    event: Event, latitude: float, longitude: float, vs30_ms: float | None = None
+) -> tuple[float, float]:
+    """The PGA and PGV of `expected_shaking`, for a fifth of its cost."""
+    likely_km = _distances_km(event, latitude, longitude)[2]
+    model = relation_of(event.shaking_model, event.shaking_relation)
+    ln_pga, ln_pgv = ln_median_peaks(model, event.magnitude, likely_km, event.depth_km, vs30_ms)
+    return _biased(event, ln_pga, ln_pgv, likely_km)
+
+
+def _distances_km(event: Event, latitude: float, longitude: float) -> tuple[float, float, float]:
+    """To the epicentre; as in `Expected`; and to the rupture, with the location's usual error."""
+    epicentral_km = float(geodesy.distance_km(event.latitude, event.longitude, latitude, longitude))
+    if (line := event.rupture) is None:
+        distance_km, fault_km = epicentral_km, unknown_fault_km(event.magnitude, epicentral_km)
+    else:
+        to_line_km = line_distance_km(line, latitude, longitude)
+        distance_km = fault_km = min(float(to_line_km), epicentral_km)
+    likely_km = math.hypot(fault_km, likely_miss_km(event.location_sigma_km))
+    return epicentral_km, distance_km, likely_km
+
+
+def _biased(event: Event, ln_pga: float, ln_pgv: float, likely_km: float) -> tuple[float, float]:
+    """A relation's peaks, corrected by what the stations have measured."""
+    remoteness = remoteness_ln(likely_km)
+    held = regional_biases(
+        event.shaking_model, event.shaking_relation, event.magnitude, event.depth_km
+    )
+    pga_ln = event.pga_bias_ln - held.pga_bias_ln - (event.pga_decay - held.pga_decay) * remoteness
+    pgv_ln = event.pgv_bias_ln - held.pgv_bias_ln - (event.pgv_decay - held.pgv_decay) * remoteness
+    return math.exp(ln_pga + pga_ln), math.exp(ln_pgv + pgv_ln)
 
 
 def ln_median_peaks(

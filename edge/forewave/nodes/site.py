@@ -5,6 +5,7 @@ from typing import Any
 
 from forewave import __version__
 from forewave.messages import Message, Now, SiteStatus
+from forewave.models.fitted import Model
 from forewave.nodes.protected import CHECK_NS, ProtectedNode
 from forewave.protection.engine import Protection
 from forewave.protection.settings import RuleSettings, SiteSettings
@@ -15,9 +16,13 @@ _REPEAT_NS = 30 * NS_PER_S  # chosen: a console that starts late soon knows ever
 
 class SiteNode(ProtectedNode):
     def __init__(
-        self, settings: SiteSettings, rules: Sequence[RuleSettings], networked: bool = True
+        self,
+        settings: SiteSettings,
+        rules: Sequence[RuleSettings],
+        networked: bool = True,
+        model: Model | None = None,
     ) -> None:
-        protection = Protection(settings, rules)
+        protection = Protection(settings, rules, "site", model)
         super().__init__(protection, networked, hears_beats=protection.hears_network)
         self._settings = settings
         self._started_ns: int | None = None

@@ -49,7 +49,7 @@ class StationNode(ProtectedNode):
             stations=(settings.id,),
             max_age_s=settings.max_age_s,
         )
-        protection = Protection(site, rules, "station")
+        protection = Protection(site, rules, "station", model)
         # Either must learn within seconds that the network is lost, whatever that costs.
         super().__init__(protection, networked, health_relay or protection.needs_network)
         self.station = self.engine(settings, channels, model)

@@ -23,6 +23,7 @@ from forewave.messages import (
 )
 from forewave.messages.network import FEED_PREFIX
 from forewave.messages.site import Role
+from forewave.models.fitted import Model
 from forewave.protection import commands
 from forewave.protection.evaluator import Demand, RuleEvaluator, place_of, stations_of
 from forewave.protection.evidence import EvidenceStore, Heard, LocalEvidence
@@ -50,16 +51,18 @@ class Protection:
     """
 
     def __init__(
-        self, site: SiteSettings, rules: Sequence[RuleSettings], role: Role = "site"
+        self,
+        site: SiteSettings,
+        rules: Sequence[RuleSettings],
+        role: Role = "site",
+        model: Model | None = None,
     ) -> None:
-        self.site, self._role = site, role
+        self.site, self._role, self.model = site, role, model or Model()
         premises = {
             name: place_of(site, rule) for rule in rules for name in stations_of(site, rule)
         }
         self._store, self._liveness, self.clocks = EvidenceStore(), Liveness(premises), PeerClocks()
-        self._evaluators = [
-            RuleEvaluator(site, rule, self._store, self._liveness) for rule in rules
-        ]
+        self._evaluators = list(map(self._evaluator, rules))
         self.rules = {each.rule.name: Rule(site.id, role, each) for each in self._evaluators}
         _check(self._evaluators)
         self.stations = set(premises)
@@ -120,14 +123,18 @@ class Protection:
         old = self.rules[name]
         if old.settings.watch_only != armed:
             return []
-        settings = replace(old.settings, watch_only=not armed)
-        evaluator = RuleEvaluator(self.site, settings, self._store, self._liveness)
+        evaluator = self._evaluator(replace(old.settings, watch_only=not armed))
         self.rules[name] = Rule(self.site.id, self._role, evaluator)
         self._evaluators = [rule.evaluator for rule in self.rules.values()]
         self.armed = not all(each.rule.watch_only for each in self._evaluators)
         self._changed(now)
         cause = "its trial is over" if armed else "it was disarmed"
         return [old.action("off", cause, now, drill=old.is_drill)] if old.switch.is_on else []
+
+    def weigh_by(self, model: Model) -> None:
+        self.model = model
+        for each in self._evaluators:
+            each.weigh_by(model)
 
     def actions_on(self, now: Now) -> list[Action]:
         """What a device must hear of the rules that are on after a restart."""
@@ -180,6 +187,9 @@ class Protection:
             self._muted_until_ns = now.steady_ns + left_ns
         self._changed(now)
 
+    def _evaluator(self, rule: RuleSettings) -> RuleEvaluator:
+        return RuleEvaluator(self.site, rule, self._store, self._liveness, self.model)
+
     def _hear_station(self, message: Onsite | Motion | Alive | Status, now: Now) -> list[Message]:
         steady_ns = now.steady_ns
         is_own = self._role == "station" and message.station == self.site.id
@@ -218,7 +228,7 @@ class Protection:
             self._refuse(f"event {event.id}: its origin time is far from its time of issue", now)
             return []
         age_ns = max(self.clocks.age_ns(event.issued_ns, now), 0)
-        heard = Heard(event, now.steady_ns, now.steady_ns - age_ns - event.issued_ns, {})
+        heard = Heard(event, now.steady_ns, now.steady_ns - age_ns - event.issued_ns, {}, {})
         if not self._store.admit(heard):
             return []
         said: list[Message] = []

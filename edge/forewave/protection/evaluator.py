@@ -7,24 +7,22 @@ from typing import NamedTuple
 
 from forewave.messages import Event, Motion, Onsite, Shaking
 from forewave.messages.station import BELIEVED
-from forewave.models.shaking import expected_shaking, ground_factor_ln
+from forewave.models.fitted import Model, parsed
+from forewave.models.shaking import expected_shaking, ground_factor_ln, median_peaks
+from forewave.models.site import read_site_weights
 from forewave.physics.geodesy import distance_km
+from forewave.protection import fusion
 from forewave.protection.evidence import EvidenceStore, Heard
-from forewave.protection.fusion import fuse, p_wave_doubt, plum_outlook
+from forewave.protection.fusion import ARRIVAL_SLACK_NS, PLUM_KM
 from forewave.protection.level import Outlook, parse_level
 from forewave.protection.liveness import Liveness, Place, Problem
 from forewave.protection.settings import RuleSettings, SiteSettings
 from forewave.units import NS_PER_S, to_ns
 
 _AGREEMENT_NS = to_ns(5.0)  # chosen: stations on the premises count together within this
-_ARRIVAL_SLACK_NS = to_ns(3.0)  # chosen: the error of an arrival, by an early location
-_CONFIRMATION_NS = to_ns(2.0)  # chosen: after the P wave is due, a station here has had its say
-_WORTH_WAITING_S = 2.5  # chosen: waiting for that must leave this much lead
-_S_SEEN_NS = to_ns(2.0)  # chosen: this long after the S wave is due, a station has measured it
 _P_WINDOW_S = 3.0  # chosen: a station classifies this much; later warnings repeat running peaks
-PLUM_KM = 30.0  # published: Kodera et al. 2018
-_PLUM_DEG = 0.3  # chosen: a little over that radius, for a quick first cut
-_PLUM_ONSET_NS = to_ns(30.0)  # chosen: an onset here this recent belongs to the same shaking
+_PLUM_DEG = 0.3  # chosen: a little over PLUM's radius, for a quick first cut
+_EVEN = 0.5  # limit: the chance that the median is passed
 _STANDS_NS = to_ns(1.5)  # chosen: motion is reported twice a second, and an event once
 _CODA_SHARE = 0.5  # chosen: of the level; above it, a held rule stays on
 
@@ -61,7 +59,12 @@ def stations_of(site: SiteSettings, rule: RuleSettings) -> tuple[str, ...]:
 
 class RuleEvaluator:
     def __init__(
-        self, site: SiteSettings, rule: RuleSettings, store: EvidenceStore, liveness: Liveness
+        self,
+        site: SiteSettings,
+        rule: RuleSettings,
+        store: EvidenceStore,
+        liveness: Liveness,
+        model: Model,
     ) -> None:
         self.rule, self._store, self._liveness = rule, store, liveness
         self.place, self.stations = place_of(site, rule), stations_of(site, rule)
@@ -69,6 +72,12 @@ class RuleEvaluator:
         self.plum_only = "network" not in rule.evidence
         self._level = parse_level(rule.warn_at)
         self._vs30_ms = rule.vs30_ms or (site.vs30_ms if rule.latitude is None else None)
+        self._ground = (*self.place, self._vs30_ms)
+        self.weigh_by(model)
+
+    def weigh_by(self, model: Model) -> None:
+        self._weights = parsed(model.part("onsite"), read_site_weights)
+        self._most_raised = fusion.most_raised(self._weights)
 
     def station_problems(self, steady_ns: int, must_trigger: bool = False) -> list[Problem]:
         """One for each station here that would not report shaking past the level."""
@@ -86,19 +95,28 @@ class RuleEvaluator:
         event = heard.event
         if "network" not in self.rule.evidence or (event.drill and not self.rule.drills):
             return None
-        outlook, p_ns, s_ns = self._expect(heard)
+        if self._is_far_short(heard):
+            return None
+        if (shaking := heard.expected.get(self._ground)) is None:
+            shaking = heard.expected[self._ground] = expected_shaking(event, *self._ground)
+        factor = fusion.young_factor(self._weights, event, shaking.pga_ms2)
+        outlook = Outlook(factor * shaking.pga_ms2, factor * shaking.pgv_ms, *shaking[2:4])
+        p_ns, s_ns = shaking.p_arrival_ns + heard.shift_ns, shaking.s_arrival_ns + heard.shift_ns
         if not event.drill:
-            known_ns = p_ns + _CONFIRMATION_NS
-            spare_s = (s_ns - known_ns) / NS_PER_S - max(self.rule.min_lead_s, _WORTH_WAITING_S)
-            if own := self._own_between(p_ns - _ARRIVAL_SLACK_NS, s_ns + _ARRIVAL_SLACK_NS):
+            known_ns = p_ns + fusion.CONFIRMATION_NS
+            if own := self._own_between(p_ns - ARRIVAL_SLACK_NS, s_ns + ARRIVAL_SLACK_NS):
                 # This ground now settles a marginal case; a rupture that grows great still acts.
-                if steady_ns > s_ns + _S_SEEN_NS and self._needs_confirming(outlook, steady_ns):
+                is_past = steady_ns > s_ns + fusion.S_SEEN_NS
+                if is_past and self._needs_confirming(outlook, 1.0, steady_ns):
                     return None
-                outlook = self._fused(outlook, own, p_wave_doubt(event.magnitude), steady_ns)
-            elif (
-                steady_ns < known_ns and spare_s > 0 and self._needs_confirming(outlook, steady_ns)
-            ):
-                return None
+                lowered = factor * fusion.most_lowered(event.magnitude)
+                outlook = self._fused(outlook, own, lowered, steady_ns)
+            elif steady_ns < known_ns:
+                spare_s, least_s = (s_ns - known_ns) / NS_PER_S, self.rule.min_lead_s
+                share = fusion.wait_share(self._weights, spare_s)
+                can_wait = share > 0 and (not least_s or spare_s > least_s)
+                if can_wait and self._needs_confirming(outlook, share, steady_ns):
+                    return None
         chance = self._level.chance(outlook)
         too_late = self.rule.min_lead_s and s_ns - steady_ns < self.rule.min_lead_s * NS_PER_S
         if chance < self.rule.probability or too_late:
@@ -162,11 +180,11 @@ class RuleEvaluator:
         ]
         if not within:
             return None
-        outlook = plum_outlook(within, ground_factor_ln(self._vs30_ms))
+        outlook = fusion.plum_outlook(self._weights, within, ground_factor_ln(self._vs30_ms))
         if not shaking.drill:
-            if own := self._own_between(steady_ns - _PLUM_ONSET_NS, steady_ns):
-                outlook = self._fused(outlook, own, 1.0, steady_ns)
-            elif self._needs_confirming(outlook, steady_ns):
+            if own := self._own_between(steady_ns - fusion.PLUM_ONSET_NS, steady_ns):
+                outlook = self._fused(outlook, own, fusion.most_lowered(), steady_ns)
+            elif self._needs_confirming(outlook, 1.0, steady_ns):
                 return None
         if (chance := self._level.chance(outlook)) < self.rule.probability:
             return None
@@ -197,15 +215,19 @@ class RuleEvaluator:
             began_ns=self._store.ground[message.station].began_ns,
         )
 
-    def _expect(self, heard: Heard) -> tuple[Outlook, int, int]:
-        place = (*self.place, self._vs30_ms)
-        if (shaking := heard.expected.get(place)) is None:
-            shaking = heard.expected[place] = expected_shaking(heard.event, *place)
-        return (
-            Outlook(shaking.pga_ms2, shaking.pgv_ms, shaking.pga_sigma_ln, shaking.pgv_sigma_ln),
-            shaking.p_arrival_ns + heard.shift_ns,
-            shaking.s_arrival_ns + heard.shift_ns,
-        )
+    def _is_far_short(self, heard: Heard) -> bool:
+        """A cheap bound, which settles most places in most earthquakes."""
+        if self.rule.probability < _EVEN:
+            return False
+        if (peaks := heard.medians.get(self._ground)) is None:
+            peaks = heard.medians[self._ground] = median_peaks(heard.event, *self._ground)
+        pga_ms2, pgv_ms = peaks
+        for station in self.stations:
+            if ground := self._store.ground.get(station):
+                for said, _ in ground.warnings.values():
+                    pga_ms2, pgv_ms = max(pga_ms2, said.pga_ms2), max(pgv_ms, said.pgv_ms)
+        most = self._most_raised
+        return self._level.of(most * pga_ms2, most * pgv_ms) < self._level.value
 
     def _of_live_events(self, steady_ns: int) -> Demand | None:
         """News of this ground may tip an event that was just short of the level."""
@@ -218,18 +240,16 @@ class RuleEvaluator:
         return "onsite" in self.rule.evidence and self.has_enough(lost)
 
     def _fused(
-        self, remote: Outlook, own: tuple[Outlook, int], doubt: float, steady_ns: int
+        self, remote: Outlook, own: tuple[Outlook, int], lowered: float, steady_ns: int
     ) -> Outlook:
-        doubt = doubt if self._can_settle(steady_ns) else 0.0
-        return fuse(remote, own[0], (steady_ns - own[1]) / NS_PER_S, doubt)
+        lowered = lowered if self._can_settle(steady_ns) else 1.0
+        return fusion.fuse(self._weights, remote, own[0], (steady_ns - own[1]) / NS_PER_S, lowered)
 
-    def _needs_confirming(self, outlook: Outlook, steady_ns: int) -> bool:
-        """Whether it is only just over the level, and the stations here are fit to settle that."""
-        if not self._can_settle(steady_ns):
-            return False
-        margin = self.rule.confirm_below
-        less = outlook._replace(pga_ms2=outlook.pga_ms2 / margin, pgv_ms=outlook.pgv_ms / margin)
-        return self._level.chance(less) < self.rule.probability
+    def _needs_confirming(self, outlook: Outlook, share: float, steady_ns: int) -> bool:
+        """Whether it is within that share of the margin, and the stations here can settle it."""
+        margin = math.pow(self.rule.confirm_below, share)
+        less = Outlook(outlook.pga_ms2 / margin, outlook.pgv_ms / margin, *outlook[2:])
+        return self._level.chance(less) < self.rule.probability and self._can_settle(steady_ns)
 
     def _own_between(self, earliest_ns: int, latest_ns: int) -> tuple[Outlook, int] | None:
         return self._own(lambda onset_ns, at_ns: earliest_ns <= onset_ns <= latest_ns)

@@ -34,7 +34,9 @@ class Heard(NamedTuple):
     event: Event
     at_ns: int
     shift_ns: int  # added to the event's times, it gives steady ones
-    expected: dict[tuple[float, float, float | None], Expected]  # by place and Vs30, as asked for
+    # By place and Vs30, as asked for.
+    medians: dict[tuple[float, float, float | None], tuple[float, float]]
+    expected: dict[tuple[float, float, float | None], Expected]
 
 
 class EventIdentity(NamedTuple):
@@ -153,6 +155,7 @@ class EvidenceStore:
                 return False
             del self._events[key]
             if repeats and _SUBSTANCE(event) == _SUBSTANCE(known.event):
+                heard.medians.update(known.medians)
                 heard.expected.update(known.expected)
         self._events[key] = heard
         for replaced in event.replaces:

@@ -7,7 +7,8 @@ the path whole is shown, and drops nothing.
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from forewave.protection.evaluator import PLUM_KM, RuleEvaluator
+from forewave.protection.evaluator import RuleEvaluator
+from forewave.protection.fusion import PLUM_KM
 from forewave.protection.liveness import SERVED_KM, Liveness, Problem
 
 ACTUATOR_CURE = "check its power, cable and settings, then try `forewave command test --rule NAME`"

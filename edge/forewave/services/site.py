@@ -2,6 +2,7 @@
 
 from forewave.config.schema import SiteConfig
 from forewave.messages import Event, Message
+from forewave.models.fitted import load_model
 from forewave.nodes.site import SiteNode
 from forewave.services import host
 from forewave.services.protected import ProtectedService
@@ -19,8 +20,9 @@ class SiteService(ProtectedService[SiteNode]):
     def start(self) -> None:
         config = self.config
         rules, networked = [rule.settings for rule in config.rules], bool(config.mqtt)
+        model = load_model(config.model)
         runner = NodeRunner(
-            self, "site", config.name, lambda: SiteNode(config.site, rules, networked)
+            self, "site", config.name, lambda: SiteNode(config.site, rules, networked, model)
         )
         self.runners[config.name] = runner
         Upkeep(self)

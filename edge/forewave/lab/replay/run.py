@@ -183,7 +183,8 @@ def _station(
 def _site(record: StationRecord, options: ReplayOptions) -> SiteNode:
     station = station_settings(record, options)
     place = {key: getattr(station, key) for key in ("id", "latitude", "longitude", "vs30_ms")}
-    return SiteNode(SiteSettings(**place, stations=(station.id,)), options.rules)
+    settings = SiteSettings(**place, stations=(station.id,))
+    return SiteNode(settings, options.rules, model=options.model)
 
 
 def _forecast(options: ReplayOptions) -> ForecastNode:

@@ -62,7 +62,7 @@ def _node(record: Record, setup: Setup) -> StationNode | SiteNode:
     try:
         node: StationNode | SiteNode
         if isinstance(setup.place, SiteSettings):
-            node = SiteNode(setup.place, setup.rules)
+            node = SiteNode(setup.place, setup.rules, model=model)
         else:
             node = StationNode(setup.place, setup.channels, setup.rules, model, setup.networked)
         node.host_clock_synced = setup.host_clock_synced

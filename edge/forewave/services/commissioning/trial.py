@@ -127,7 +127,8 @@ class Trial(QueueThread[tuple[Message, Now]]):
         }
         rules = [replace(rule, name=name, warn_at=it, drills=False) for name, it in texts.items()]
         role = self._device.order("").role
-        return Protection(self._device.protection.site, rules, role)
+        live = self._device.protection
+        return Protection(live.site, rules, role, live.model)
 
     def _take(self, message: Message, now: Now) -> None:
         with self._lock:

@@ -100,7 +100,8 @@ def _startable(config: Config) -> list[Finding]:
     refuse_shared_contacts(_wiring(config))
     check_health_relay(config.health)
     if isinstance(config, SiteConfig):
-        SiteNode(config.site, [rule.settings for rule in config.rules])
+        rules = [rule.settings for rule in config.rules]
+        SiteNode(config.site, rules, model=load_model(config.model))
     if isinstance(config, AggregatorConfig):
         from forewave.formats.catalogs.catalog import read_catalog
         from forewave.formats.fault_file import with_faults

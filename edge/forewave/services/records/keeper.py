@@ -172,7 +172,8 @@ def _configuration(config: Config, runner: Runner) -> dict[str, Any]:
         "host_clock_synced": node.host_clock_synced,
     }
     if isinstance(config, SiteConfig):
-        return {"site": dataclasses.asdict(config.site), **_rules(config.rules, node), **shared}
+        site = dataclasses.asdict(config.site)
+        return {"site": site, "model": config.model, **_rules(config.rules, node), **shared}
     assert isinstance(config, StationConfig) and isinstance(node, StationNode)
     station = node.station  # its place may have come from the sensor
     return {

@@ -137,6 +137,7 @@ class Tuner:
             if isinstance(engine, _TunedStation) and tuning.current:
                 engine.on_failure = self._roll_back
             self._runner.node.station, self.tuning = engine, tuning
+            self._runner.node.protection.weigh_by(engine.model)
         log.info("%s: changed from afar: %s", self._runner.name, tuning.current or "nothing")
 
     def _save(self, tuning: Tuning) -> None:

@@ -1,7 +1,7 @@
 """The station's own warning: the shaking to expect here, from a believed pick on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from forewave.dsp import shaking_features
 from forewave.messages import Motion, Onsite, Pick
@@ -9,7 +9,7 @@ from forewave.messages.quick import maker
 from forewave.messages.station import ABOVE_NOISE, BELIEVED
 from forewave.models.fitted import Model, parsed
 from forewave.models.motion import LEAST_MS2, read_classifier
-from forewave.models.onsite import discount, read_growth, wave_terms
+from forewave.models.onsite import Terms, discount, read_growth, wave_terms
 from forewave.physics import intensity, tau_c_pd
 from forewave.station.ingest.timeline import capped
 from forewave.station.picking.p_wave import TAU_C_WINDOW_S
@@ -18,6 +18,7 @@ from forewave.units import NS_PER_S
 
 _NEWS_RATIO = 1.03  # chosen: a smaller rise of the expected peaks is not worth a message
 _DRIFT_S = 1.0  # chosen: Pd over Pv, for a wave of 6 s; more is the drift of a sensor that tilted
+_LATELY_S = 0.45  # chosen: reaches back to the last regular report, and leaves that out
 _OPEN_ONSETS = 8  # limit: memory
 _MOST_MAGNITUDE = 9.0  # limit: what a long τc can claim
 _PD_WARNING_PGV_MS = tau_c_pd.pgv_ms(tau_c_pd.WARNING_PD_M)
@@ -41,7 +42,10 @@ class RunningPeaks:
     trust: float = 0.0
     clipped: bool = False
     pick: Pick | None = None  # the last within the τc window
+    is_used: bool = False  # for a warning
     said: Onsite | None = None
+    # The time and vertical of the latest reports, each smaller than the one before.
+    _lately: list[tuple[float, float]] = field(default_factory=list)
 
     def add(self, message: Pick | Motion) -> None:
         self.borne_out |= isinstance(message, Motion) and message.sustained_ms2 > 0
@@ -55,7 +59,7 @@ class RunningPeaks:
         elif (elapsed_s := message.window_s) <= TAU_C_WINDOW_S:
             self.pick = message
             # Motion reports screen out knocks and machines, so a pick is only a clean start.
-            if self.said or message.pa_noise_ms2 >= LEAST_MS2:
+            if self.is_used or message.pa_noise_ms2 >= LEAST_MS2:
                 self.elapsed_s = max(self.elapsed_s, elapsed_s)
                 return
         self.elapsed_s = max(self.elapsed_s, elapsed_s)
@@ -63,12 +67,37 @@ class RunningPeaks:
         self.ha_ms2 = max(self.ha_ms2, message.ha_ms2 or 0.0)
         self.hv_ms = max(self.hv_ms, message.hv_ms or 0.0)
         self.clipped |= message.clipped
+        since_s, za_ms2 = self.elapsed_s - _LATELY_S, message.za_ms2
+        self._lately = [each for each in self._lately if each[0] > since_s and each[1] > za_ms2]
+        self._lately.append((self.elapsed_s, za_ms2))
 
-    def terms(self) -> tuple[float, float]:
+    def terms(self) -> Terms:
         zv_ms, zd_m, pick = self.clear_zv_ms, self.clear_zd_m, self.pick
         if zd_m is None and pick:  # no motion report has come yet
             zv_ms, zd_m = pick.pv_ms - pick.pv_noise_ms, pick.pd_m - pick.pd_noise_m
-        return wave_terms(self.za_ms2, self.ha_ms2, max(zv_ms, 0.0), zd_m or 0.0)
+        lately_ms2 = self._lately[0][1] if self._lately else 0.0
+        return wave_terms(self.za_ms2, self.ha_ms2, max(zv_ms, 0.0), zd_m or 0.0, lately_ms2)
+
+
+class Onsets:
+    """The running peaks of a station's last few onsets."""
+
+    def __init__(self) -> None:
+        self._by_onset: dict[int, RunningPeaks] = {}
+
+    def follow(self, message: Pick | Motion) -> RunningPeaks | None:
+        """Those of this message's onset, if it says that they are an earthquake's."""
+        peaks = self._by_onset.get(message.onset_ns)
+        if peaks is None:
+            peaks = self._by_onset[message.onset_ns] = RunningPeaks()
+            if len(self._by_onset) > _OPEN_ONSETS:
+                del self._by_onset[next(iter(self._by_onset))]
+        if isinstance(message, Motion) or message.window_s <= TAU_C_WINDOW_S:
+            peaks.add(message)
+            if (message.p_quake or 0.0) >= BELIEVED and peaks.za_ms2 + peaks.ha_ms2 > 0:
+                peaks.is_used = True
+                return peaks
+        return None
 
 
 class OnsiteEstimator:
@@ -79,10 +108,10 @@ class OnsiteEstimator:
         parameters = model.part("onsite").parameters
         self._pga, self._pgv = read_growth(parameters, "pga"), read_growth(parameters, "pgv")
         self._ground_factor = math.exp(settings.site_correction_ln)
-        self._by_onset: dict[int, RunningPeaks] = {}
+        self._onsets = Onsets()
 
     def update(self, message: Pick | Motion) -> Onsite | None:
-        if (peaks := self._follow(message)) is None:
+        if (peaks := self._onsets.follow(message)) is None:
             return None
         elapsed_s, pick = peaks.elapsed_s, peaks.pick
         factor = self._ground_factor * peaks.trust
@@ -122,16 +151,3 @@ class OnsiteEstimator:
             longitude=message.longitude,
         )
         return peaks.said
-
-    def _follow(self, message: Pick | Motion) -> RunningPeaks | None:
-        """The running peaks of this onset, if the message says that it is an earthquake's."""
-        peaks = self._by_onset.get(message.onset_ns)
-        if peaks is None:
-            peaks = self._by_onset[message.onset_ns] = RunningPeaks()
-            if len(self._by_onset) > _OPEN_ONSETS:
-                del self._by_onset[next(iter(self._by_onset))]
-        if isinstance(message, Motion) or message.window_s <= TAU_C_WINDOW_S:
-            peaks.add(message)
-            if (message.p_quake or 0.0) >= BELIEVED and peaks.za_ms2 + peaks.ha_ms2 > 0:
-                return peaks
-        return None

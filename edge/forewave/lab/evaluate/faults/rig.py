@@ -213,7 +213,8 @@ class Rig:
             vs30_ms=there.vs30_ms,
             stations=(there.id,) if watch.setup == "premises" else (),
         )
-        return SiteNode(replace(settings, **self.site[watch.setup]), self._rules(watch))
+        settings = replace(settings, **self.site[watch.setup])
+        return SiteNode(settings, self._rules(watch), model=self.options.model)
 
     def _inputs(self) -> Iterator[Input]:
         streams = map(self._arrivals, self.records)

@@ -1,0 +1,72 @@
+import math
+import random
+
+import pytest
+
+from forewave.errors import InputError
+from forewave.messages import Alive
+from forewave.models.fitted import Model, Part
+from forewave.models.shaking import expected_shaking
+from forewave.protection.evaluator import RuleEvaluator
+from tests.support.rules import PLACE, Site, at, event, onsite
+
+BOLD = {"young_ln": 0.3, "strength_slope": 5.0}
+
+
+def raised(news, weights=BOLD):
+    (action, *_) = Site(weights=weights, warn_at="0.001 g", drills=True).hear(news)
+    return action.pga_ms2 / expected_shaking(news, **PLACE).pga_ms2
+
+
+def test_a_young_earthquake_is_corrected_within_a_limit_and_an_old_one_not_at_all():
+    assert raised(event(5, 7.0)) == pytest.approx(math.exp(0.5))
+    assert raised(event(5, 4.0)) == pytest.approx(math.exp(-0.5))
+    assert raised(event(15, 7.0), {"young_ln": 0.3}) == pytest.approx(math.exp(0.15))
+    assert raised(event(20, 7.0)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("fields", [{"drill": True}, {"aggregator": "feed:jma"}])
+def test_a_drill_and_an_agency_are_taken_at_their_word(fields):
+    assert raised(event(5, 7.0, **fields)) == pytest.approx(1)
+
+
+def test_a_rule_waits_for_more_of_its_margin_the_more_lead_that_leaves():
+    def acts(latitude, over):
+        news = event(3, 6.0, latitude=latitude)
+        level = f"{expected_shaking(news, **PLACE).pga_ms2 / over} m/s2"
+        site = Site(weights={"wait_share": 0.0, "wait_share_per_s": 0.2}, warn_at=level)
+        site.hear(Alive(station="XX.A", issued_ns=at(2)))
+        return site.states(news) == ["on"]
+
+    assert [acts(35.25, over) for over in (1.1, 1.5)] == [False, True]
+    assert [acts(35.7, over) for over in (1.5, 2.1)] == [False, True]
+
+
+def test_a_new_model_is_used_at_once():
+    site = Site(weights={}, warn_at="0.18 g")
+    assert site.states(event(3, 6.0)) == []
+    site.engine.weigh_by(Model("bold", {"onsite": Part({"site": BOLD})}))
+    assert site.states(event(4, 6.0)) == ["on"]
+
+
+@pytest.mark.parametrize("weights", [{"joint_ln": "much"}, {"joint_ln": 99}, {"other": 1}, [1]])
+def test_damaged_weights_are_refused(weights):
+    with pytest.raises(InputError, match="onsite part is damaged"):
+        Site(weights=weights)
+
+
+def test_the_quick_bound_loses_no_action(monkeypatch):
+    def actions():
+        rng, found = random.Random(1), []
+        for _ in range(300):
+            rule = {"warn_at": rng.choice(["0.05 g", "3 cm/s", "mmi 5"])}
+            rule["probability"] = rng.choice([0.2, 0.5, 0.5, 0.7])
+            site = Site(weights=BOLD | {"joint_ln": 0.3}, **rule)
+            site.hear(onsite(5, rng.uniform(0.002, 0.05), onset_s=4))
+            found.append(site.states(event(rng.uniform(5, 9), rng.uniform(4.5, 5.8))))
+        return found
+
+    quick = actions()
+    monkeypatch.setattr(RuleEvaluator, "_is_far_short", lambda *_: False)
+    assert quick == actions()
+    assert 50 < quick.count(["on"]) < 250
