@@ -117,11 +117,7 @@ class Station:
     def feed(self, message: Message, now: Now | None = None) -> list[Message]:
         """Without `now`, a packet is taken to arrive with its last sample."""
         if isinstance(message, Packet):
-            now = now or self._arrival(message)
-            said: list[Message] = []
-            for block in self._intake.add(message, now):
-                said += self._supervisor.examine(block)
-            return self._announce(said, now)
+            return self._examine(message, now or self._arrival(message), None)
         if isinstance(message, Prior) and message.station == self.settings.id:
             self._discriminator.set_prior(message, now.wall_ns if now else None)
         elif isinstance(message, Poll) and message.station == self.settings.id:
@@ -178,6 +174,12 @@ class Station:
             version=__version__,
             model=self.model.name,
         )
+
+    def _examine(self, packet: Packet, now: Now, on_warning: Listener | None) -> list[Message]:
+        said: list[Message] = []
+        for block in self._intake.add(packet, now):
+            said += self._supervisor.examine(block, None if said else on_warning)
+        return self._announce(said, now)
 
     def _arrival(self, packet: Packet) -> Now:
         try:
@@ -261,8 +263,4 @@ def feed_urgently(
 
     It is no method, so that it stays out of the public surface.
     """
-    station._supervisor.on_warning = on_warning
-    try:
-        return station.feed(packet, now)
-    finally:
-        station._supervisor.on_warning = None
+    return station._examine(packet, now, on_warning)

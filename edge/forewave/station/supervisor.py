@@ -4,6 +4,7 @@ While a lookout finds the ground quiet, samples wait in the history until the ne
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -47,7 +48,6 @@ class PipelineSupervisor:
         self.health = SensorHealth(layout)
         self.examined_ns = 0  # the stamp of the last sample
         self.changes = 0  # its health and abilities change only with this
-        self.on_warning: Listener | None = None  # dropped once anything else has been said
         self._settings = settings
         self._layout = layout
         self._rows = tuple(range(len(layout.channels)))  # those in use
@@ -92,7 +92,8 @@ class PipelineSupervisor:
         end = pipeline.signals.end + self._waiting
         return self._timeline.time_ns(pipeline.detector.frame_start_at(end))
 
-    def examine(self, block: Block) -> list[Message]:
+    def examine(self, block: Block, on_warning: Listener | None = None) -> list[Message]:
+        """At a warning, `on_warning` may be shown the first messages of the result."""
         start, counts, timeline, follows, heard = block
         end, self._timeline = start + counts.shape[1], timeline
         self.examined_ns = issued_ns = timeline.time_ns(end - 1)
@@ -117,7 +118,7 @@ class PipelineSupervisor:
         if follows is not Break.NONE or stamp.stale:
             self._unbroken_from = end if stamp.stale else start
         if self._pipeline:
-            return self._run(block, stamp)
+            return self._run(block, stamp, on_warning)
         self._settling.append(block._replace(counts=counts.astype(np.float64)))
         if end - self._settling[0].start < round(_SETTLE_S * self._rate_hz):
             return []
@@ -155,10 +156,10 @@ class PipelineSupervisor:
         settling = counts[self._rows, : round(_SETTLE_S * self._rate_hz)]
         signals = Signals(layout, start, settling, self._rate_hz)
         self._pipeline = Pipeline(self._settings, signals, self._discriminator, self._onsite)
-        self._gain_stepped_at = self._lookout = self.on_warning = None
+        self._gain_stepped_at = self._lookout = None
         return self._pipeline
 
-    def _run(self, block: Block, stamp: Stamp) -> list[Message]:
+    def _run(self, block: Block, stamp: Stamp, on_warning: Listener | None = None) -> list[Message]:
         counts, follows, pipeline = block.counts, block.follows, self._pipeline
         assert pipeline is not None
         said: list[Message] = []
@@ -173,19 +174,22 @@ class PipelineSupervisor:
             if follows is Break.GAP:
                 pipeline.close_picks()
         if counts.shape[1] <= self._longest:
-            return said + self._take(counts, block.timeline, stamp)
+            return said + self._take(counts, block.timeline, stamp, None if said else on_warning)
         for at in range(0, counts.shape[1], self._longest):
-            said += self._take(counts[:, at : at + self._longest], block.timeline, stamp)
+            part = counts[:, at : at + self._longest]
+            said += self._take(part, block.timeline, stamp, None if said else on_warning)
         return said
 
-    def _take(self, counts: Floats, timeline: Timeline, stamp: Stamp) -> list[Message]:
+    def _take(
+        self, counts: Floats, timeline: Timeline, stamp: Stamp, on_warning: Listener | None
+    ) -> list[Message]:
         history, length = self._history, counts.shape[1]
         history.append(counts)
         self._waiting += length
         if self._lookout and not self._lookout.is_quiet(self._in_use(counts)):
             self._lookout = None
         check_at = self._check_at
-        said = self._catch_up(timeline, stamp)
+        said = self._catch_up(timeline, stamp, on_warning)
         if self._check_at != check_at and length <= LONGEST_PACKET_S * self._rate_hz:
             self._lookout = self._post_lookout()
         return said
@@ -205,14 +209,16 @@ class PipelineSupervisor:
         lookout.allow(leeway, self._check_at)
         return lookout
 
-    def _catch_up(self, timeline: Timeline, stamp: Stamp) -> list[Message]:
+    def _catch_up(
+        self, timeline: Timeline, stamp: Stamp, on_warning: Listener | None = None
+    ) -> list[Message]:
         pipeline, health, history = self._pipeline, self.health, self._history
         assert pipeline is not None
         waiting, self._waiting = self._waiting, 0
-        early = self._show_early if self.on_warning and self._withholds_nothing(pipeline) else None
+        early = None
+        if on_warning and self._withholds_nothing(pipeline):
+            early = partial(self._show_early, on_warning)
         said = pipeline.add(self._in_use(history.latest(waiting)), timeline, stamp, early)
-        if said:
-            self.on_warning = None
         due = history.end >= self._check_at or bool(said and not health.vertical_works)
         if not (said or due or self._gain_stepped_at is not None):
             return said
@@ -234,10 +240,10 @@ class PipelineSupervisor:
         unchecked = self._history.end < self._check_at
         return unchecked or (pipeline.picking and health.will_trust_gain(pipeline.signals))
 
-    def _show_early(self, said: list[Message]) -> None:
+    def _show_early(self, on_warning: Listener, said: list[Message]) -> None:
         assert self._pipeline is not None
-        if self.on_warning and self.health.gain.stepped_at(self._pipeline.signals) is None:
-            self.on_warning(said)
+        if self.health.gain.stepped_at(self._pipeline.signals) is None:
+            on_warning(said)
 
     def _check(self, timeline: Timeline, stamp: Stamp) -> list[Message]:
         pipeline, health, end, rate_hz = (

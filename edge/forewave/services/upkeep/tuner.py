@@ -21,6 +21,7 @@ from forewave.services.upkeep.protocol import DETECTION_SETTINGS, refuse_other_s
 from forewave.services.upkeep.trial import Shadow, shake
 from forewave.services.upkeep.tuning_file import Changes, NewerTuningError, Tuning, TuningFile
 from forewave.station.engine import Station
+from forewave.station.pipeline import Listener
 from forewave.station.settings import StationSettings
 
 log = logging.getLogger(__name__)
@@ -32,12 +33,12 @@ class _TunedStation(Station):
     model_source: str
     on_failure: Callable[[Exception], None] | None = None
 
-    def feed(self, message: Message, now: Now | None = None) -> list[Message]:
+    def _examine(self, packet: Packet, now: Now, on_warning: Listener | None) -> list[Message]:
+        """Only a packet counts: a message's sender must not be able to undo a change."""
         try:
-            return super().feed(message, now)
+            return super()._examine(packet, now, on_warning)
         except Exception as error:
-            # Not for a message from the wire: its sender must not be able to undo a change.
-            if self.on_failure and isinstance(message, Packet):
+            if self.on_failure:
                 self.on_failure(error)
             raise
 

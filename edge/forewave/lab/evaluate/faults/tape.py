@@ -67,7 +67,7 @@ class _Player:
         self._played: int | None = None if records else 0  # None: the real ones are up to date
         self._shown = self._look()
 
-    def examine(self, block: Block) -> list[Message]:
+    def examine(self, block: Block, _on_warning: object = None) -> list[Message]:
         if self._played is None and not self._records:
             return self._supervisor.examine(block)
         start, counts, *rest = block
