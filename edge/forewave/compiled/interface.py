@@ -35,6 +35,9 @@ class Kernels(Protocol):
         p_mature: float,
         /,
     ) -> None: ...
+    def match_peaks(
+        self, expected: Floats, whitening: Floats, values: "array[float]", at: int, /
+    ) -> tuple[float, float]: ...
     def weigh_lines(
         self,
         excesses: Floats,
