@@ -128,6 +128,11 @@ class Network:
         sent = self._plum.tick(now)
         return self._tracker.tick(now) + sent if self._tracker.associator.events else sent
 
+    @property
+    def idle_until_ns(self) -> int:
+        """On the steady clock. Unless it is fed, a tick before this does nothing."""
+        return 0 if self._tracker.associator.events or not self._plum.idle else self._tidy_ns
+
     def readiness(self, now: Now) -> Readiness:
         return self._survey.readiness(now.steady_ns)
 

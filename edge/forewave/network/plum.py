@@ -71,6 +71,10 @@ class Plum:
     def tick(self, now: Now) -> list[Message]:
         return self._report(now) if self._peaks else []
 
+    @property
+    def idle(self) -> bool:
+        return not self._peaks
+
     def drop(self, station: str) -> None:
         self._peaks.pop(station, None)
 

@@ -35,6 +35,7 @@ _CLOCK_KNOWN_BY_NS = 30 * NS_PER_S  # chosen: by then after a start, stations ha
 class AggregatorNode:
     def __init__(self, network: Network) -> None:
         self.network = network
+        self.idle_until_ns = 0
         self._time = NetworkTime()
         self._missed, self._roll = MissedPicks(), RollCall()
         self._peers = Peers(network.settings.name)
@@ -52,6 +53,7 @@ class AggregatorNode:
         return self.network.revision + self._roll.revision + self._cancellations.revision
 
     def feed(self, message: Message, now: Now) -> list[Message]:
+        self.idle_until_ns = 0
         polls: list[Message] = []
         if type(message) is AliveBatch:
             polls = self._hear_some(message, now)
@@ -91,11 +93,13 @@ class AggregatorNode:
 
     def cancel(self, event_id: str, now: Now) -> bool:
         """Withdraws a live alert for good. False if there is none of that id."""
+        self.idle_until_ns = 0
         return self._cancellations.cancel(event_id, now)
 
     def tick(self, now: Now) -> list[Message]:
         corrected, self._sample_left = self._time.correct(now), _SAMPLE
-        said = self._cancellations.screen(self.network.tick(corrected), now)
+        if said := self.network.tick(corrected):
+            said = self._cancellations.screen(said, now)
         said += self._cancellations.tick(corrected)
         recovered = self._recount and not self.network.readiness(now).cannot_alert
         self._recount = False
@@ -103,6 +107,8 @@ class AggregatorNode:
             said = [*said, *self._beat(now), *self._time.questions(now)]
             if not self._could_alert:
                 said += self._roll.polls(now)
+        if self._cancellations.idle:
+            self.idle_until_ns = min(self._beat_ns, self.network.idle_until_ns)
         return said
 
     def _make_up_for_wrong_clock(self, now: Now) -> list[Message]:

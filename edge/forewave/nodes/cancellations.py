@@ -50,6 +50,10 @@ class Cancellations:
                 each.due_ns = now.steady_ns + _REPEAT_NS
         return said
 
+    @property
+    def idle(self) -> bool:
+        return not self._cancelled
+
     def snapshot(self) -> list[dict[str, Any]]:
         return [to_mapping(each.message) for each in self._cancelled.values()]
 

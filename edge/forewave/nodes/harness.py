@@ -89,6 +89,7 @@ class Harness:
         self.link_faults: list[LinkFault] = []
         self._random, self._serial = random.Random(seed), count()
         self._said: list[Said] = []
+        self._playing = False
         self._right = Now(0, 0)
         self._scheduled: list[tuple[int, float, int, Callable[[], object]]] = []
         self._subscribers: dict[tuple[str, ...], list[tuple[int, Host]]] = {}
@@ -131,6 +132,7 @@ class Harness:
 
         Ticks that would do nothing are left out.
         """
+        self._playing = True
         for host in self.hosts.values():
             host.idler = host.node if isinstance(host.node, IdlingNode) else None
         scheduled = self._scheduled
@@ -207,27 +209,37 @@ class Harness:
                 last_ns = self.time_ns
                 call()
             elif self._tick_ns <= ticks_until_ns:
-                self._tick_all(self._tick_ns)
+                idle_ns = self._tick_all(self._tick_ns)
                 self._tick_ns += step_ns
                 if self.time_ns - last_ns > _IDLE_NS:
                     next_ns = min(ticks_until_ns, scheduled[0][0] if scheduled else NEVER_NS)
                     self._tick_ns = max(self._tick_ns, next_ns // step_ns * step_ns)
+                elif idle_ns > self._tick_ns and self._playing and scheduled:
+                    next_ns = min(idle_ns, scheduled[0][0], last_ns + _IDLE_NS)
+                    self._tick_ns = max(self._tick_ns, next_ns + -next_ns % step_ns)
             else:
                 return
 
-    def _tick_all(self, time_ns: int) -> None:
-        self.time_ns, self.rank = time_ns, math.inf
+    def _tick_all(self, time_ns: int) -> int:
+        """Gives the time before which, if nothing else happens, no tick would do anything."""
+        self.time_ns, self.rank, idle_ns = time_ns, math.inf, NEVER_NS
         for tick_ns, hosts in self._ticked:
-            if time_ns % tick_ns == 0:
-                for host in hosts:
-                    if site := host.site:
-                        if time_ns < site.check_ns and time_ns < site.protection.due_ns:
-                            continue
-                    elif host.idler and time_ns < host.idler.idle_until_ns:
-                        continue
+            if time_ns % tick_ns:
+                idle_ns = min(idle_ns, time_ns + -time_ns % tick_ns)
+                continue
+            for host in hosts:
+                if site := host.site:
+                    due_ns = site.check_ns
+                    due_ns = due_ns if due_ns < site.protection.due_ns else site.protection.due_ns
+                else:
+                    due_ns = host.idler.idle_until_ns if host.idler else 0
+                if due_ns < idle_ns:
+                    idle_ns = due_ns
+                if due_ns <= time_ns and host.on:
                     now = host.now(time_ns) if host.clock_error_ns else self.right_now()
-                    if host.on and (said := host.node.tick(now)):
+                    if said := host.node.tick(now):
                         self._say(host, said)
+        return idle_ns
 
     def _wake(self, host: Host) -> None:
         now, was_on, host.on = host.now(self.time_ns), host.on, True
