@@ -36,6 +36,7 @@ class Survey:
         self._surveyed: object = None
         self._surveyed_ns = 0
         self._coverage = b""
+        self._calm_trust: int | None = None
         self._reasons: tuple[int, str] | None = None  # until when they stand, in a large network
 
     def readiness(self, steady_ns: int) -> Readiness:
@@ -43,7 +44,7 @@ class Survey:
         basis = None
         if len(live) <= _SMALL:
             basis = [
-                (s.point, s.building, round(usual_log_odds([s], steady_ns)))
+                (s.point, s.building, self._trust(s, steady_ns))
                 for s in self._registry.stations(live)
             ]
         due = steady_ns - self._surveyed_ns >= _SURVEY_NS
@@ -53,6 +54,14 @@ class Survey:
             self._coverage = pack(self._circles.around(self._registry.points(able)))
         cause = "" if self._coverage else self._cause(live, steady_ns)
         return Readiness(len(live), cause, self._coverage)
+
+    def _trust(self, station: StationState, steady_ns: int) -> int:
+        """Its word's log odds, roughly. Those of all calm stations are the same."""
+        if not station.calm:
+            return round(usual_log_odds([station], steady_ns))
+        if self._calm_trust is None:
+            self._calm_trust = round(usual_log_odds([station], steady_ns))
+        return self._calm_trust
 
     def _able(self, live: Rows, steady_ns: int) -> Rows:
         """Those with enough company for an earthquake beside them to alert."""

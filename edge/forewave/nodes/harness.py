@@ -10,13 +10,14 @@ import random
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import count, groupby, product
+from itertools import count, groupby
 from typing import Any, cast
 
 from forewave.messages import Message, Now
 from forewave.messages.wire import topic_of
 from forewave.nodes.node import IdlingNode, Node, ReportingNode
 from forewave.nodes.protected import ProtectedNode
+from forewave.nodes.router import Route, Router
 from forewave.nodes.site import SiteNode
 from forewave.nodes.station import StationNode
 from forewave.protection.engine import Protection
@@ -26,7 +27,6 @@ from forewave.units import NS_PER_S, to_ns
 TICK_NS = NS_PER_S // 10  # chosen: as a service ticks
 WHEN_DUE = 0  # chosen: in place of a period, for a tick only at the instant that a rule lets go
 _IDLE_NS = 600 * NS_PER_S  # limit: ticks through a hole in the inputs; the rest is jumped over
-_ROUTES_KEPT = 256  # limit: memory, since each event has a topic of its own
 
 Said = tuple[int, Message]  # with the true time at which it was said
 # The true time, a message, and the host that is handed it; with no host, it goes by its topic.
@@ -50,7 +50,7 @@ class Host:
     site: SiteNode | None = field(init=False)
     idler: IdlingNode | None = field(init=False)  # set where its idle ticks may be left out
     protection: Protection | None = field(init=False)
-    routes: dict[type, "_Route"] = field(init=False)  # a station's topics go by kind alone
+    routes: dict[type, "Route[Host]"] = field(init=False)  # a station's topics go by kind alone
     due_ns: int = field(init=False)
 
     def boot(self) -> None:
@@ -62,9 +62,6 @@ class Host:
 
     def now(self, time_ns: int) -> Now:
         return Now(time_ns + self.clock_error_ns, time_ns)
-
-
-_Route = tuple[list[Host], list[Host]]  # the sites that hear a topic, and the other hosts
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -92,13 +89,12 @@ class Harness:
         self._playing = False
         self._right = Now(0, 0)
         self._scheduled: list[tuple[int, float, int, Callable[[], object]]] = []
-        self._subscribers: dict[tuple[str, ...], list[tuple[int, Host]]] = {}
-        self._routes: dict[str, _Route] = {}
-        for place, (name, host) in enumerate(hosts.items()):
+        self._router: Router[Host] = Router()
+        for name, host in hosts.items():
             host.name = name
             host.boot()
-            for topic in host.node.subscriptions() if host.topics is None else host.topics:
-                self._subscribers.setdefault(tuple(topic.split("/")), []).append((place, host))
+            topics = host.node.subscriptions() if host.topics is None else host.topics
+            self._router.subscribe(host, topics, first=bool(host.protection and not host.station))
         ticked = groupby(hosts.values(), lambda host: host.tick_ns)
         self._ticked = [(tick_ns, list(group)) for tick_ns, group in ticked if tick_ns != WHEN_DUE]
         self._step_ns = math.gcd(*(tick_ns for tick_ns, _ in self._ticked))
@@ -290,24 +286,12 @@ class Harness:
         for others, message in later:
             self._send(speaker, others, message)
 
-    def _hearers(self, speaker: Host | None, message: Message) -> _Route:
+    def _hearers(self, speaker: Host | None, message: Message) -> Route[Host]:
         if not (topic := topic_of(message)):
             return [], [self.hosts[speaker.partner]] if speaker and speaker.partner else []
-        route = self._routes.get(topic) or self._route(topic)
+        route = self._router.route(topic)
         if speaker and speaker.station:
             speaker.routes[type(message)] = route
-        return route
-
-    def _route(self, topic: str) -> _Route:
-        patterns = product(*((level, "+") for level in topic.split("/")))
-        found = dict(pair for each in patterns for pair in self._subscribers.get(each, ()))
-        route: _Route = ([], [])
-        for place in sorted(found):
-            host = found[place]
-            route[bool(host.station or not host.protection)].append(host)
-        if len(self._routes) >= _ROUTES_KEPT + len(self._subscribers):
-            self._routes.clear()
-        self._routes[topic] = route
         return route
 
     def _send(self, speaker: Host | None, hosts: Iterable[Host], message: Message) -> None:

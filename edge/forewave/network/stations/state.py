@@ -194,6 +194,12 @@ class StationState:
         return own if own >= _TRIGGERS_PER_DAY_TO_FLAG else 0.0
 
     @property
+    def calm(self) -> bool:
+        """Both those rates are 0, and stay so until it says more."""
+        own = self.status.triggers_per_day if self.status else 0.0
+        return self._unexplained <= 1 and own < _TRIGGERS_PER_DAY_TO_FLAG
+
+    @property
     def listening(self) -> bool:
         """Whether its silence means anything."""
         status = self.status
