@@ -70,3 +70,8 @@ def test_the_quick_bound_loses_no_action(monkeypatch):
     monkeypatch.setattr(RuleEvaluator, "_is_far_short", lambda *_: False)
     assert quick == actions()
     assert 50 < quick.count(["on"]) < 250
+
+
+def test_an_action_at_even_odds_still_states_its_chance():
+    chances = [Site(probability=each).hear(event(2, 6.0))[0].probability for each in (0.5, 0.51)]
+    assert 0.6 < chances[0] == chances[1] < 1

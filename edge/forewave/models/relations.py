@@ -41,9 +41,11 @@ Relation = Callable[[Path], LnPeaks]
 
 
 def _boore(path: Path) -> LnPeaks:
-    range_km = math.hypot(path.fault_km, max(path.top_km - _CRUSTAL_DEPTH_KM, 0.0))
-    magnitude = min(path.magnitude, _MOST_CRUSTAL_MAGNITUDE)
-    return _raised(bssa14.ln_peaks(magnitude, range_km, path.vs30_ms), _OVER_MEDIAN_LN)
+    magnitude, range_km, depth_km, vs30_ms = path
+    if depth_km > _CRUSTAL_DEPTH_KM:
+        range_km = math.hypot(range_km, max(path.top_km - _CRUSTAL_DEPTH_KM, 0.0))
+    ln_pga, ln_pgv = bssa14.ln_peaks(min(magnitude, _MOST_CRUSTAL_MAGNITUDE), range_km, vs30_ms)
+    return ln_pga + _OVER_MEDIAN_LN, ln_pgv + _OVER_MEDIAN_LN
 
 
 def _si_midorikawa(path: Path) -> LnPeaks:

@@ -46,68 +46,80 @@ class Biases(NamedTuple):
     pgv_decay: float = 0.0
 
 
+class PlaceShaking:
+    """What an event means for one place. The median peaks are cheap; the rest waits to be asked."""
+
+    __slots__ = (
+        *("_arrivals_ns", "_epicentral_km", "_event", "_likely_km", "_sigmas_ln", "_vs30_ms"),
+        *("distance_km", "pga_ms2", "pgv_ms"),
+    )
+
+    def __init__(
+        self, event: Event, latitude: float, longitude: float, vs30_ms: float | None = None
+    ) -> None:
+        magnitude, depth_km = event.magnitude, event.depth_km
+        away_km = geodesy.one_distance_km(event.latitude, event.longitude, latitude, longitude)
+        if (line := event.rupture) is None:
+            self.distance_km, fault_km = away_km, unknown_fault_km(magnitude, away_km)
+        else:
+            to_line_km = geodesy.one_line_distance_km(
+                line.latitude, line.longitude, line.strike_deg, line.length_km, latitude, longitude
+            )
+            self.distance_km = fault_km = min(to_line_km, away_km)
+        likely_km = math.hypot(fault_km, likely_miss_km(event.location_sigma_km))
+        model = relation_of(event.shaking_model, event.shaking_relation)
+        ln_pga, ln_pgv = ln_median_peaks(model, magnitude, likely_km, depth_km, vs30_ms)
+        remoteness = remoteness_ln(likely_km)
+        held = regional_biases(event.shaking_model, event.shaking_relation, magnitude, depth_km)
+        pga_ln = event.pga_bias_ln - held.pga_bias_ln
+        pgv_ln = event.pgv_bias_ln - held.pgv_bias_ln
+        self.pga_ms2 = math.exp(ln_pga + (pga_ln - (event.pga_decay - held.pga_decay) * remoteness))
+        self.pgv_ms = math.exp(ln_pgv + (pgv_ln - (event.pgv_decay - held.pgv_decay) * remoteness))
+        self._event, self._vs30_ms = event, vs30_ms
+        self._epicentral_km, self._likely_km = away_km, likely_km
+        self._arrivals_ns: tuple[int, int] | None = None
+        self._sigmas_ln: tuple[float, float] | None = None
+
+    def arrivals_ns(self) -> tuple[int, int]:
+        """Of the P and S waves."""
+        if self._arrivals_ns is None:
+            event = self._event
+            region = SHIPPED[event.shaking_model if event.shaking_model in GENERAL else "crustal"]
+            layer_km = round(event.depth_km)  # whole kilometres keep the curves in their cache
+            p_s, s_s = region.velocity.times_s(self._epicentral_km, layer_km)
+            self._arrivals_ns = event.origin_ns + to_ns(p_s), event.origin_ns + to_ns(s_s)
+        return self._arrivals_ns
+
+    def sigmas_ln(self) -> tuple[float, float]:
+        """Of PGA and PGV: the relation's own, plus what the magnitude and location errors add."""
+        if self._sigmas_ln is None:
+            event, likely_km = self._event, self._likely_km
+            model = relation_of(event.shaking_model, event.shaking_relation)
+            magnitude, error = event.magnitude, event.magnitude_sigma
+            usual, smaller, larger, farther = (
+                ln_median_peaks(model, size, km, event.depth_km, self._vs30_ms)
+                for size, km in (
+                    (magnitude, likely_km),
+                    (magnitude - min(error, _MOST_OVERSIZED), likely_km),
+                    (magnitude + error, likely_km),
+                    (magnitude, likely_km + event.location_sigma_km),
+                )
+            )
+            pga_ln, pgv_ln = (
+                math.hypot(sigma_ln(magnitude), (larger[n] - smaller[n]) / 2, farther[n] - usual[n])
+                for n, sigma_ln in enumerate((bssa14.pga_sigma_ln, bssa14.pgv_sigma_ln))
+            )
+            self._sigmas_ln = pga_ln, pgv_ln
+        return self._sigmas_ln
+
+
 def expected_shaking(
     event: Event, latitude: float, longitude: float, vs30_ms: float | None = None
 ) -> Expected:
-    """The scatter is the relation's own, plus what the magnitude and location errors add."""
-    epicentral_km, distance_km, likely_km = _distances_km(event, latitude, longitude)
-    magnitude, depth_km = event.magnitude, event.depth_km
-    model = relation_of(event.shaking_model, event.shaking_relation)
-    error_km, error = event.location_sigma_km, event.magnitude_sigma
-    ln_pga, ln_pgv = ln_median_peaks(model, magnitude, likely_km, depth_km, vs30_ms)
-    least = magnitude - min(error, _MOST_OVERSIZED)
-    smaller = ln_median_peaks(model, least, likely_km, depth_km, vs30_ms)
-    larger = ln_median_peaks(model, magnitude + error, likely_km, depth_km, vs30_ms)
-    farther = ln_median_peaks(model, magnitude, likely_km + error_km, depth_km, vs30_ms)
-    pga_ms2, pgv_ms = _biased(event, ln_pga, ln_pgv, likely_km)
-    velocity = SHIPPED[
-        event.shaking_model if event.shaking_model in GENERAL else "crustal"
-    ].velocity
-    layer_km = round(depth_km)  # whole kilometres keep the travel-time curves in their cache
-    by_size = [(high - low) / 2 for high, low in zip(larger, smaller, strict=True)]
-    return Expected(
-        pga_ms2,
-        pgv_ms,
-        math.hypot(bssa14.pga_sigma_ln(magnitude), by_size[0], farther[0] - ln_pga),
-        math.hypot(bssa14.pgv_sigma_ln(magnitude), by_size[1], farther[1] - ln_pgv),
-        intensity.mmi(pga_ms2, pgv_ms),
-        distance_km,
-        event.origin_ns + to_ns(float(velocity.p_time_s(epicentral_km, layer_km))),
-        event.origin_ns + to_ns(float(velocity.s_time_s(epicentral_km, layer_km))),
-    )
-
-
-def median_peaks(
-    event: Event, latitude: float, longitude: float, vs30_ms: float | None = None
-) -> tuple[float, float]:
-    """The PGA and PGV of `expected_shaking`, for a fifth of its cost."""
-    likely_km = _distances_km(event, latitude, longitude)[2]
-    model = relation_of(event.shaking_model, event.shaking_relation)
-    ln_pga, ln_pgv = ln_median_peaks(model, event.magnitude, likely_km, event.depth_km, vs30_ms)
-    return _biased(event, ln_pga, ln_pgv, likely_km)
-
-
-def _distances_km(event: Event, latitude: float, longitude: float) -> tuple[float, float, float]:
-    """To the epicentre; as in `Expected`; and to the rupture, with the location's usual error."""
-    epicentral_km = float(geodesy.distance_km(event.latitude, event.longitude, latitude, longitude))
-    if (line := event.rupture) is None:
-        distance_km, fault_km = epicentral_km, unknown_fault_km(event.magnitude, epicentral_km)
-    else:
-        to_line_km = line_distance_km(line, latitude, longitude)
-        distance_km = fault_km = min(float(to_line_km), epicentral_km)
-    likely_km = math.hypot(fault_km, likely_miss_km(event.location_sigma_km))
-    return epicentral_km, distance_km, likely_km
-
-
-def _biased(event: Event, ln_pga: float, ln_pgv: float, likely_km: float) -> tuple[float, float]:
-    """A relation's peaks, corrected by what the stations have measured."""
-    remoteness = remoteness_ln(likely_km)
-    held = regional_biases(
-        event.shaking_model, event.shaking_relation, event.magnitude, event.depth_km
-    )
-    pga_ln = event.pga_bias_ln - held.pga_bias_ln - (event.pga_decay - held.pga_decay) * remoteness
-    pgv_ln = event.pgv_bias_ln - held.pgv_bias_ln - (event.pgv_decay - held.pgv_decay) * remoteness
-    return math.exp(ln_pga + pga_ln), math.exp(ln_pgv + pgv_ln)
+    there = PlaceShaking(event, latitude, longitude, vs30_ms)
+    peaks = (there.pga_ms2, there.pgv_ms)
+    mmi = intensity.mmi(*peaks)
+    return Expected(*peaks, *there.sigmas_ln(), mmi, there.distance_km, *there.arrivals_ns())
 
 
 def ln_median_peaks(

@@ -35,16 +35,20 @@ _PGV = _Row(
     (0.644, 0.552),
     (0.401, 0.346),
 )
+_G_LN, _CM_PER_M_LN = math.log(G_MS2), math.log(CM_PER_M)
 
 
 def ln_peaks(magnitude: float, rjb_km: float, vs30_ms: float) -> tuple[float, float]:
     """ln of PGA in m/s² and of PGV in m/s."""
-    ln_rock_g, ln_rock_cms = _ln_rock(_PGA, magnitude, rjb_km), _ln_rock(_PGV, magnitude, rjb_km)
+    pga_source, pga_spread, pgv_source, pgv_spread = _of_magnitude(magnitude)
+    pga_km, pgv_km = math.hypot(rjb_km, _PGA.path[3]), math.hypot(rjb_km, _PGV.path[3])
+    ln_rock_g = pga_source + (pga_spread * math.log(pga_km) + _PGA.path[2] * (pga_km - 1))
+    ln_rock_cms = pgv_source + (pgv_spread * math.log(pgv_km) + _PGV.path[2] * (pgv_km - 1))
     softening = math.log1p(math.exp(ln_rock_g) / 0.1)
     (pga_ln, pga_f2), (pgv_ln, pgv_f2) = _grounds(vs30_ms)
     return (
-        ln_rock_g + (pga_ln + pga_f2 * softening) + math.log(G_MS2),
-        ln_rock_cms + (pgv_ln + pgv_f2 * softening) - math.log(CM_PER_M),
+        ln_rock_g + (pga_ln + pga_f2 * softening) + _G_LN,
+        ln_rock_cms + (pgv_ln + pgv_f2 * softening) - _CM_PER_M_LN,
     )
 
 
@@ -69,13 +73,17 @@ def _sigma_ln(row: _Row, magnitude: float) -> float:
     return math.hypot(phi, tau)
 
 
-def _ln_rock(row: _Row, magnitude: float, rjb_km: float) -> float:
+@lru_cache(maxsize=16)  # one magnitude is asked for at many places
+def _of_magnitude(magnitude: float) -> tuple[float, float, float, float]:
+    return *_source(_PGA, magnitude), *_source(_PGV, magnitude)
+
+
+def _source(row: _Row, magnitude: float) -> tuple[float, float]:
+    """The source term, and the slope against ln of the range."""
     e0, e4, e5, e6, hinge = row.source
-    c1, c2, c3, h_km = row.path
+    c1, c2, *_ = row.path
     below, above = min(magnitude - hinge, 0.0), max(magnitude - hinge, 0.0)
-    range_km = math.hypot(rjb_km, h_km)
-    path = (c1 + c2 * (magnitude - 4.5)) * math.log(range_km) + c3 * (range_km - 1)
-    return e0 + e4 * below + e5 * below**2 + e6 * above + path
+    return e0 + e4 * below + e5 * below**2 + e6 * above, c1 + c2 * (magnitude - 4.5)
 
 
 @lru_cache(maxsize=256)

@@ -22,14 +22,14 @@ def point_of(latitude: float, longitude: float) -> Point:
 
 def distance_km(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
     if type(lat1) is float and type(lon1) is float and type(lat2) is float and type(lon2) is float:
-        return np.asarray(_one_distance_km(lat1, lon1, lat2, lon2))
+        return np.asarray(one_distance_km(lat1, lon1, lat2, lon2))
     phi1, phi2 = np.radians(lat1), np.radians(lat2)
     half_turn = np.radians(np.subtract(lon2, lon1)) / 2
     chord = np.sin((phi2 - phi1) / 2) ** 2 + np.cos(phi1) * np.cos(phi2) * np.sin(half_turn) ** 2
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0))))
 
 
-def _one_distance_km(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
+def one_distance_km(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
     """The same haversine, in a fifth of the time that numpy takes over single numbers."""
     if not math.isfinite(lat1 + lon1 + lat2 + lon2):
         return math.nan
@@ -80,3 +80,21 @@ def line_distance_km(
     sine, cosine = np.sin(np.radians(strike_deg)), np.cos(np.radians(strike_deg))
     beyond_km = np.maximum(np.abs(east_km * sine + north_km * cosine) - length_km / 2, 0)
     return np.asarray(np.hypot(beyond_km, east_km * cosine - north_km * sine))
+
+
+def one_line_distance_km(
+    centre_lat: float,
+    centre_lon: float,
+    strike_deg: float,
+    length_km: float,
+    latitude: float,
+    longitude: float,
+) -> float:
+    """The same for one place, in a tenth of the time."""
+    phi1, phi2 = math.radians(centre_lat), math.radians(latitude)
+    turn, cosine = math.radians(longitude - centre_lon), math.cos(phi2)
+    north = math.cos(phi1) * math.sin(phi2) - math.sin(phi1) * cosine * math.cos(turn)
+    angle = math.atan2(math.sin(turn) * cosine, north) - math.radians(strike_deg)
+    range_km = one_distance_km(centre_lat, centre_lon, latitude, longitude)
+    beyond_km = max(abs(range_km * math.cos(angle)) - length_km / 2, 0.0)
+    return math.hypot(beyond_km, range_km * math.sin(angle))

@@ -1,5 +1,6 @@
 """First-arrival times through flat layers: the direct ray, or a head wave along a deeper layer."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ from forewave.units import Floats
 _FARTHEST_KM = 20_100.0  # limit: half way round the Earth
 # chosen: dense where the curves bend
 _DISTANCES_KM = np.concatenate([np.arange(0, 60, 0.5), np.geomspace(60, _FARTHEST_KM, 300)])
+_KNOTS_KM: list[float] = _DISTANCES_KM.tolist()
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,19 @@ class VelocityModel:
 
     def s_time_s(self, epicentral_km: ArrayLike, depth_km: float) -> Floats:
         return self._time_s(self.vs_kms, epicentral_km, depth_km)
+
+    def times_s(self, epicentral_km: float, depth_km: float) -> tuple[float, float]:
+        """Of P and S to one place, much faster."""
+        after = min(bisect_right(_KNOTS_KM, epicentral_km), len(_KNOTS_KM) - 1)
+        from_km, depth_km = _KNOTS_KM[after - 1], max(round(depth_km, 1), 0.1)
+        share = (epicentral_km - from_km) / (_KNOTS_KM[after] - from_km)
+        p_s, p_after_s = _curve_s(self.tops_km, self.vp_kms, depth_km)[
+            after - 1 : after + 1
+        ].tolist()
+        s_s, s_after_s = _curve_s(self.tops_km, self.vs_kms, depth_km)[
+            after - 1 : after + 1
+        ].tolist()
+        return p_s + share * (p_after_s - p_s), s_s + share * (s_after_s - s_s)
 
     def _time_s(
         self, speeds_kms: tuple[float, ...], range_km: ArrayLike, depth_km: float

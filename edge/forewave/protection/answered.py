@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from forewave.messages import Event
-from forewave.protection.evaluator import Demand
+from forewave.protection.demand import Demand
 from forewave.protection.evidence import EventIdentity
 from forewave.timing.freshness import is_fresh
 from forewave.units import to_ns
@@ -51,9 +51,8 @@ class AnsweredEvents:
 
     def note(self, demand: Demand, steady_ns: int) -> bool:
         """True for an earthquake that had not been answered."""
-        known = [each for each in reversed(self._events) if each.includes(demand)]
-        named = [each for each in known if each.sources and demand.event]
-        if (answered := next(iter(named or known), None)) is None:
+        answered = known = self._known(demand)
+        if answered is None:
             start_ns = min(demand.p_arrival_ns, steady_ns)
             from_afar = demand.evidence in ("network", "plum")
             arrived_ns = max(demand.p_arrival_ns + _ARRIVAL_SLACK_NS * from_afar, steady_ns)
@@ -66,8 +65,18 @@ class AnsweredEvents:
         if demand.report and (demand.stands_ns or not known):
             if len(self._latest_ns) >= _MAX_SENDERS:
                 self._latest_ns.clear()
-            self._latest_ns.update([demand.report])
+            self._latest_ns[demand.report[0]] = demand.report[1]
         return not known
+
+    def _known(self, demand: Demand) -> _Answered | None:
+        """The latest that includes it; for an event, one that names an event comes first."""
+        known = None
+        for each in reversed(self._events):
+            if each.includes(demand):
+                if each.sources or not demand.event:
+                    return each
+                known = known or each
+        return known
 
     def is_overtaken(self, demand: Demand) -> bool:
         """Whether it is a copy of a report, or older than one that has been answered."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,8 @@ from forewave.messages.network import FEED_PREFIX
 from forewave.messages.site import Role
 from forewave.models.fitted import Model
 from forewave.protection import commands
-from forewave.protection.evaluator import Demand, RuleEvaluator, place_of, stations_of
+from forewave.protection.demand import Demand
+from forewave.protection.evaluator import RuleEvaluator, place_of, stations_of
 from forewave.protection.evidence import EvidenceStore, Heard, LocalEvidence
 from forewave.protection.health import DeviceFault, Health, assess
 from forewave.protection.liveness import Liveness, Problem
@@ -37,6 +38,8 @@ from forewave.timing.peer_clock import PeerClocks
 from forewave.units import NS_PER_S, to_ns
 
 TIME_CURE = "install chrony; `chronyc sources` must show a source marked *, so let UDP 123 out"
+_OF_STATIONS = (Motion, Alive, Onsite, Status)
+_OF_SHAKING = (Motion, Onsite)
 _log = logging.getLogger(__name__)
 _OLDEST_ORIGIN_NS = to_ns(900.0)  # limit: no event is live for so long
 _MAX_DOUBTED = 16  # limit: events kept in case our own clock turns out wrong
@@ -82,13 +85,17 @@ class Protection:
         self._quiet_until_ns = 0
 
     def feed(self, message: Message, now: Now) -> list[Message]:
+        if isinstance(message, _OF_STATIONS):
+            return self._hear_station(message, now) if message.station in self.stations else []
         match message:
-            case Onsite() | Motion() | Alive() | Status():
-                return self._hear_station(message, now) if message.station in self.stations else []
             case Event():
                 return self._hear_event(message, now)
             case Shaking() if self._is_fresh(message, now):
-                return self._evaluate(lambda each: each.of_shaking(message, now.steady_ns), now)
+                said: list[Message] = []
+                for rule in self.rules.values():
+                    if demand := rule.evaluator.of_shaking(message, now.steady_ns):
+                        said += self._answer(rule, demand, now, now)
+                return said
             case Heartbeat() if message.aggregator.startswith(FEED_PREFIX):
                 self._liveness.hear_feed(message, now.steady_ns)  # it is dated by our own clock
             case Heartbeat():
@@ -113,7 +120,7 @@ class Protection:
         return actions
 
     def rules_on(self) -> tuple[str, ...]:
-        return tuple(name for name, rule in self.rules.items() if rule.switch.is_on)
+        return tuple([name for name, rule in self.rules.items() if rule.switch.is_on])
 
     def is_shaking(self, now: Now) -> bool:
         return self._store.is_shaking(now.steady_ns)
@@ -161,9 +168,9 @@ class Protection:
             networked=networked,
             steady_ns=now.steady_ns,
         )
-        # A station's status gives its own faults in full.
-        own = f"station {self.site.id}" if self._role == "station" else None
-        shown = tuple(problem for problem in health.shown if problem.subject != own)
+        if (shown := health.shown) and self._role == "station":
+            # Its status gives its own faults in full.
+            shown = tuple(each for each in shown if each.subject != f"station {self.site.id}")
         if wrong := self.clocks.fault(now):
             shown = (Problem("clock", wrong.removeprefix("clock: "), TIME_CURE), *shown)
         return health if shown == health.shown else health._replace(shown=shown)
@@ -198,22 +205,28 @@ class Protection:
         if not (is_own or isinstance(message, Status) or self._is_fresh(message, now)):
             return []
         self._liveness.hear_station(message, steady_ns)
+        if not isinstance(message, _OF_SHAKING):
+            return []
         if (ground := self._store.ground.get(message.station)) is None:
             ground = self._store.ground[message.station] = LocalEvidence()
         issued = Now(message.issued_ns, steady_ns) if is_own else now
+        said: list[Message] = []
         if isinstance(message, Onsite):
             before = ground.warn(message, steady_ns)
-            return self._evaluate(lambda it: it.of_onsite(message, before, steady_ns), now, issued)
-        if isinstance(message, Motion):
-            ground.measure(message, steady_ns)
             for rule in self.rules.values():
-                evaluator, switch = rule.evaluator, rule.switch
-                if switch.is_on and evaluator.shakes(message):
-                    stands = evaluator.shakes(message, 1.0) and self.muted_until_ns(now) is None
-                    switch.shakes(evaluator.stands_ns(message.station) if stands else 0, steady_ns)
-                    self._changed(now)
-            return self._evaluate(lambda each: each.of_motion(message, steady_ns), now, issued)
-        return []
+                if demand := rule.evaluator.of_onsite(message, before, steady_ns):
+                    said += self._answer(rule, demand, now, issued)
+            return said
+        ground.measure(message, steady_ns)
+        for rule in self.rules.values():
+            if (stands_ns := rule.evaluator.shakes_for_ns(message)) is None:
+                continue
+            if rule.switch.is_on:
+                rule.switch.shakes(stands_ns if self.muted_until_ns(now) is None else 0, steady_ns)
+                self._changed(now)
+            if stands_ns and (demand := rule.evaluator.of_motion(message, steady_ns)):
+                said += self._answer(rule, demand, now, issued)
+        return said
 
     def _reconsider(self, now: Now) -> list[Message]:
         """Our own clock has turned out wrong, so what it refused may be fresh."""
@@ -228,35 +241,31 @@ class Protection:
             self._refuse(f"event {event.id}: its origin time is far from its time of issue", now)
             return []
         age_ns = max(self.clocks.age_ns(event.issued_ns, now), 0)
-        heard = Heard(event, now.steady_ns, now.steady_ns - age_ns - event.issued_ns, {}, {})
+        heard = Heard(event, now.steady_ns, now.steady_ns - age_ns - event.issued_ns, {})
         if not self._store.admit(heard):
             return []
         said: list[Message] = []
+        alerts = event.alert and event.state == "active"
         for rule in self.rules.values():
-            rule.switch.merge(event)
+            if event.replaces:
+                rule.switch.merge(event)
             if event.state == "cancelled":
                 rule.switch.withdraw(event, now.steady_ns)
                 self._changed(now)
-        if event.alert and event.state == "active":
-            said += self._evaluate(lambda each: each.of_event(heard, now.steady_ns), now)
+            elif alerts and (demand := rule.evaluator.of_event(heard, now.steady_ns)):
+                said += self._answer(rule, demand, now, now)
         if event.drill and event.id not in self._drills:
             self._drills.append(event.id)
             data = {"age_s": age_ns / NS_PER_S, "muted": self.muted_until_ns(now) is not None}
             said.append(self._reply(event.id, True, "drill heard", now, data))
         return said
 
-    def _evaluate(
-        self, weigh: Callable[[RuleEvaluator], Demand | None], now: Now, issued: Now | None = None
-    ) -> list[Message]:
-        actions: list[Message] = []
-        for name, rule in self.rules.items():
-            if not (demand := weigh(rule.evaluator)):
-                continue
-            if self.muted_until_ns(now) is not None:
-                self._refuse(f"rule {name} is muted; {demand.cause}", now)
-                continue
-            actions += rule.answer(demand, issued or now)
-            self._changed(now)  # a hold that grew is saved too
+    def _answer(self, rule: Rule, demand: Demand, now: Now, issued: Now) -> list[Action]:
+        if self.muted_until_ns(now) is not None:
+            self._refuse(f"rule {rule.settings.name} is muted; {demand.grounds().cause}", now)
+            return []
+        actions = rule.answer(demand, issued)
+        self._changed(now)  # a hold that grew is saved too
         return actions
 
     def _obey(self, command: Command, now: Now) -> list[Message]:
@@ -299,8 +308,9 @@ class Protection:
     def _changed(self, now: Now) -> None:
         self.revision += 1
         self._wall_minus_steady_ns = now.wall_ns - now.steady_ns
-        ends_ns = [rule.switch.due_ns for rule in self.rules.values()]
-        self.due_ns = 0 if self._unsaid else min([*ends_ns, self._muted_until_ns or NEVER_NS])
+        self.due_ns = 0 if self._unsaid else self._muted_until_ns or NEVER_NS
+        for rule in self.rules.values():
+            self.due_ns = min(self.due_ns, rule.switch.due_ns)
 
     def _is_fresh(self, message: Event | Shaking | Onsite | Motion | Alive, now: Now) -> bool:
         if is_fresh(age_ns := self.clocks.age_ns(message.issued_ns, now), self._max_age_ns):

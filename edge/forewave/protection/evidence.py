@@ -8,7 +8,7 @@ from typing import NamedTuple
 from forewave.messages import Event, Motion, Now, Onsite
 from forewave.messages.network import supersedes
 from forewave.messages.station import BELIEVED
-from forewave.models.shaking import Expected
+from forewave.models.shaking import PlaceShaking
 from forewave.physics.geodesy import distance_km
 from forewave.timing.freshness import MAX_AGE_NS
 from forewave.units import to_ns
@@ -34,9 +34,7 @@ class Heard(NamedTuple):
     event: Event
     at_ns: int
     shift_ns: int  # added to the event's times, it gives steady ones
-    # By place and Vs30, as asked for.
-    medians: dict[tuple[float, float, float | None], tuple[float, float]]
-    expected: dict[tuple[float, float, float | None], Expected]
+    expected: dict[tuple[float, float, float | None], PlaceShaking]  # by place and Vs30, as asked
 
 
 class EventIdentity(NamedTuple):
@@ -73,7 +71,10 @@ class _Report(NamedTuple):
 class LocalEvidence:
     """The latest from one station on the premises."""
 
-    warnings: dict[int, tuple[Onsite, int]] = field(default_factory=dict)  # with when each came
+    # By onset: each with when it came, and when that onset was.
+    warnings: dict[int, tuple[Onsite, int, int]] = field(default_factory=dict)
+    most_ms2: float = 0.0  # that any of them has expected
+    most_ms: float = 0.0
     motion: Motion | None = None
     motion_at_ns: int = 0
     began_ns: int | None = None  # when a P wave last leapt out of the coda of another
@@ -84,7 +85,10 @@ class LocalEvidence:
     def warn(self, onsite: Onsite, steady_ns: int) -> Onsite | None:
         """Gives the warning that this one renews."""
         before = self.warnings.pop(onsite.onset_ns, None)
-        self.warnings[onsite.onset_ns] = (onsite, steady_ns)
+        elapsed_ns = onsite.issued_ns - onsite.onset_ns
+        self.warnings[onsite.onset_ns] = (onsite, steady_ns, steady_ns - elapsed_ns)
+        self.most_ms2 = max(self.most_ms2, onsite.pga_ms2)
+        self.most_ms = max(self.most_ms, onsite.pgv_ms)
         if len(self.warnings) > _MAX_ONSETS:
             del self.warnings[next(iter(self.warnings))]
         return before and before[0]
@@ -155,7 +159,6 @@ class EvidenceStore:
                 return False
             del self._events[key]
             if repeats and _SUBSTANCE(event) == _SUBSTANCE(known.event):
-                heard.medians.update(known.medians)
                 heard.expected.update(known.expected)
         self._events[key] = heard
         for replaced in event.replaces:

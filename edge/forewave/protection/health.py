@@ -5,6 +5,7 @@ the path whole is shown, and drops nothing.
 """
 
 from collections.abc import Collection, Iterable, Mapping
+from operator import attrgetter
 from typing import NamedTuple
 
 from forewave.protection.evaluator import RuleEvaluator
@@ -20,6 +21,7 @@ _UNARMED = Problem(
 )
 _SELF_TEST_CURE = "put that right, and pass `forewave commission self-test`"
 _NO_BROKER = Problem("network", "there is no [mqtt]", "add it, or add measured to the evidence")
+_IS_TRIAL = attrgetter("rule.watch_only")
 _NAMED_RULES = 8  # limit: of one line in a status
 
 
@@ -60,16 +62,18 @@ def assess(
     causes: dict[Problem, tuple[str, ...]] = {_MUTED: ()} if muted else {}
     shown: dict[Problem, None] = {}
     unwarned: list[tuple[str, Problem]] = []
-    if rules and all(each.rule.watch_only for each in rules):
+    if rules and all(map(_IS_TRIAL, rules)):
         causes[_UNARMED] = ()
     for each in rules:
         name, lost = each.rule.name, each.station_problems(steady_ns)
-        shown |= dict.fromkeys(lost)
         remote = [] if each.plum_only else liveness.feed_problems(each.place, steady_ns)
         if each.hears_network and networked:
             within_km = PLUM_KM if each.plum_only else SERVED_KM
             remote.insert(0, liveness.network_problem(each.place, within_km, steady_ns))
-        shown |= dict.fromkeys(filter(None, remote))
+        has_evidence = each.stations or remote
+        if has_evidence and not (lost or any(remote) or devices or failed_tests):
+            continue
+        shown |= dict.fromkeys(filter(None, (*lost, *remote)))
         if each.stations:  # nothing stands in for a sensor: an estimate from afar may fall short
             stops = [] if each.has_enough(lost) else list(lost)
         else:
@@ -82,7 +86,8 @@ def assess(
             stops += [failed] * failure.essential
         for problem in () if each.rule.watch_only else stops:
             causes[problem] = (*causes.get(problem, ()), name)
-    shown |= dict.fromkeys(_of_device(name, device) for name, device in devices.items())
+    for name, device in devices.items():
+        shown[_of_device(name, device)] = None
     return Health(causes, tuple(shown), tuple(unwarned))
 
 

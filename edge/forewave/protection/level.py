@@ -26,6 +26,7 @@ _RANGES = {
     "pgv": (1e-5, 4.0, "0.001 cm/s to 400 cm/s"),
     "mmi": (1.5, 10.0, "mmi 2 to mmi 10"),
 }
+EVEN = 0.5  # limit: the chance that the median is passed
 _LEAST_SIGMA = 0.05  # chosen: keeps the chance defined for a measured peak
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 _NUMBER = r"(\d+(?:[.,]\d*)?|[.,]\d+)"
@@ -50,6 +51,12 @@ class Level(NamedTuple):
         if self.measure == "mmi":
             return intensity.mmi(pga_ms2, pgv_ms)
         return pga_ms2 if self.measure == "pga" else pgv_ms
+
+    def is_likely(self, outlook: Outlook, probability: float) -> bool:
+        """Whether the chance is at least that. At even odds the median alone decides."""
+        if probability == EVEN:
+            return self.of(outlook.pga_ms2, outlook.pgv_ms) >= self.value
+        return self.chance(outlook) >= probability
 
     def chance(self, outlook: Outlook) -> float:
         """The probability that the shaking passes this level."""

@@ -37,7 +37,9 @@ class Problem(NamedTuple):
         return f"{self.subject}: {self.text}"
 
 
-class _Seen(NamedTuple):
+@dataclass(slots=True)
+class _Seen:
+    place: Place
     away_km: float  # from the place that it should protect
     point: Point
     until_ns: int
@@ -65,6 +67,8 @@ class Liveness:
 
     def feed_problems(self, place: Place, steady_ns: int) -> list[Problem | None]:
         """For each feed, why it would not warn that place."""
+        if not self._feeds:
+            return []
         return [
             feed_problem(beat, place)
             if until_ns > steady_ns
@@ -77,10 +81,14 @@ class Liveness:
         station = self._stations[message.station]
         if message.latitude is None or message.longitude is None:
             return station.namesake is None or station.namesake.until_ns <= steady_ns
-        point, ours = point_of(message.latitude, message.longitude), station.ours
+        place, ours = (message.latitude, message.longitude), station.ours
         gone = isinstance(message, Status) and not message.online  # it may come back elsewhere
         until_ns = 0 if gone else steady_ns + _NAMESAKE_NS
-        seen = _Seen(math.dist(point, station.premises), point, until_ns)
+        if ours and ours.place == place:
+            ours.until_ns = until_ns
+            return True
+        point = point_of(*place)
+        seen = _Seen(place, math.dist(point, station.premises), point, until_ns)
         if ours and (ours.until_ns <= steady_ns or math.dist(point, ours.point) < _SAME_PLACE_KM):
             ours = None
         if seen.away_km > (ours.away_km if ours else _PREMISES_KM):
@@ -111,14 +119,17 @@ class Liveness:
         self, name: str, level: Level, must_trigger: bool, steady_ns: int
     ) -> Problem | None:
         """Why that station would not report shaking past the level."""
-        station, subject = self._stations[name], f"station {name}"
+        station, alive = self._stations[name], self._stations[name].alive
+        if station.until_ns > steady_ns and not station.namesake and not (alive and _limits(alive)):
+            return None
+        subject = f"station {name}"
         cure = "`forewave doctor` at that station says why"
         if (namesake := station.namesake) and namesake.until_ns > steady_ns:
             text = f"a station of this id is {namesake.away_km:.0f} km from here, and is not obeyed"
             return Problem(subject, text, "give each its own id, and check every place's signs")
         if station.until_ns <= steady_ns:
             return Problem(subject, "silent or blind", cure)
-        if (alive := station.alive) is None:
+        if alive is None:
             return None
         most = [
             _ANY_SHAKING if each is None else each for each in (alive.range_ms2, alive.range_ms)
@@ -132,12 +143,19 @@ class Liveness:
 
     def network_problem(self, place: Place, within_km: float, steady_ns: int) -> Problem | None:
         """Why no aggregator would warn that place. An older one does not say where it serves."""
-        known = sorted(self._aggregators.items())
-        beats = [beat for _, (until_ns, beat) in known if until_ns > steady_ns]
-        if not beats:
-            return Problem("network", UNHEARD.removeprefix("network: "), NETWORK_CURE)
-        problems = [beat_problem(beat, place, within_km) for beat in beats]
-        return None if None in problems else problems[0]
+        problems: dict[str, Problem] = {}
+        for name, (until_ns, beat) in self._aggregators.items():
+            if until_ns > steady_ns:
+                if (problem := beat_problem(beat, place, within_km)) is None:
+                    return None
+                problems[name] = problem
+        if problems:
+            return problems[min(problems)]
+        return Problem("network", UNHEARD.removeprefix("network: "), NETWORK_CURE)
+
+
+def _limits(alive: Alive) -> bool:
+    return alive.blind or alive.range_ms2 is not None or alive.range_ms is not None
 
 
 def beat_problem(

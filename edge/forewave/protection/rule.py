@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 from forewave.messages import Action, Now
 from forewave.messages.site import Role
-from forewave.protection.evaluator import Demand, RuleEvaluator
+from forewave.protection.demand import Demand
+from forewave.protection.evaluator import RuleEvaluator
 from forewave.protection.switch import State, Switch
 from forewave.units import NS_PER_S
 
@@ -21,16 +22,16 @@ class Rule:
     def answer(self, demand: Demand, now: Now) -> list[Action]:
         if not self.switch.demand(demand, now.steady_ns):
             return []
-        event = demand.event
+        event, grounds = demand.event, demand.grounds()
         action = self.action(
             "on",
-            demand.cause[:_MAX_CAUSE_CHARACTERS],
+            grounds.cause[:_MAX_CAUSE_CHARACTERS],
             now,
             evidence=demand.evidence,
             event_id=event.id if event else "",
-            pga_ms2=min(demand.pga_ms2, _MAX_AMPLITUDE),
-            pgv_ms=min(demand.pgv_ms, _MAX_AMPLITUDE),
-            probability=demand.probability,
+            pga_ms2=min(grounds.pga_ms2, _MAX_AMPLITUDE),
+            pgv_ms=min(grounds.pgv_ms, _MAX_AMPLITUDE),
+            probability=grounds.probability,
             lead_s=(demand.s_arrival_ns - now.steady_ns) / NS_PER_S if event else None,
             drill=demand.drill,
         )

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from forewave.messages import Event
 from forewave.protection.answered import LONGEST_LEAD_NS, QUIET_NS, AnsweredEvents
-from forewave.protection.evaluator import Demand
+from forewave.protection.demand import Demand
 from forewave.protection.settings import RuleSettings
 from forewave.units import to_ns
 
@@ -66,6 +66,7 @@ _PULSE: dict[tuple[State, Input], tuple[State, Change]] = _ANY_MODE | {
     (State.SPENT, Input.TEST): (State.TEST, "on"),
     (State.SPENT, Input.TIME_OVER): (State.OFF, None),
 }
+_NOT_ON = (State.OFF, State.SPENT)
 _SAVED_AS = {State.ON: "earthquake", State.DRILL: "drill"}
 
 
@@ -83,7 +84,7 @@ class Switch:
 
     @property
     def is_on(self) -> bool:
-        return self.state not in (State.OFF, State.SPENT)
+        return self.state not in _NOT_ON
 
     def stands(self, steady_ns: int) -> bool:
         return self.state is State.ON and any(ns > steady_ns for ns in self._backers.values())

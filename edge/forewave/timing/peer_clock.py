@@ -1,5 +1,6 @@
 """How old a message is, even on a host whose own clock is wrong."""
 
+import math
 from dataclasses import dataclass
 
 from forewave.messages import Heartbeat, Now
@@ -8,7 +9,7 @@ from forewave.units import NS_PER_S, to_ns
 _MAX_AGGREGATORS = 64  # limit: memory
 _DRIFT = 2e-4  # chosen: two steady clocks part by no more than this
 _WRONG_S = 3.0  # chosen: more than a link's delay explains
-_MEMORY_S = 3600.0  # chosen: drift stays under a second for this long
+_MEMORY_NS = to_ns(3600.0)  # chosen: drift stays under a second for this long
 
 
 @dataclass(slots=True)
@@ -56,8 +57,11 @@ class PeerClocks:
         return age_ns
 
     def fault(self, now: Now) -> str | None:
-        errors_s = [(now.wall_ns - time_ns) / NS_PER_S for time_ns in self._times(now)]
-        if not errors_s or abs(error_s := min(errors_s, key=abs)) < _WRONG_S:
+        error_ns = math.inf
+        for time_ns in self._times(now):
+            if abs(now.wall_ns - time_ns) < abs(error_ns):
+                error_ns = now.wall_ns - time_ns
+        if not _WRONG_S <= abs(error_s := error_ns / NS_PER_S) < math.inf:
             return None
         return (
             f"clock: {abs(error_s):.2g} s {'ahead of' if error_s > 0 else 'behind'} the "
@@ -68,5 +72,5 @@ class PeerClocks:
         return [
             now.steady_ns + peer.offset_ns
             for peer in self._peers.values()
-            if peer.offset_ns is not None and now.steady_ns - peer.heard_ns < to_ns(_MEMORY_S)
+            if peer.offset_ns is not None and now.steady_ns - peer.heard_ns < _MEMORY_NS
         ]

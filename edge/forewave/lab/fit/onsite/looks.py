@@ -97,7 +97,7 @@ def courses(
                 for heard in store.alerts(time_ns):
                     site.look_at(heard.event, time_ns)
         elif isinstance(message, Event):
-            is_news = store.admit(Heard(message, time_ns, 0, {}, {}))
+            is_news = store.admit(Heard(message, time_ns, 0, {}))
             for site in sites.values() if is_news and message.alert else ():
                 if message.state == "active":
                     site.look_at(message, time_ns)
