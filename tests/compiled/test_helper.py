@@ -14,7 +14,7 @@ from forewave.compiled import build
 from forewave.compiled.interface import Kernels
 from forewave.lab.replay.run import replay
 from forewave.lab.simulate import MEMS, Scenario, SimulatedEvent, simulate, station_grid
-from forewave.messages import Action, Event, Motion, Onsite, Pick
+from forewave.messages import Action, Association, Event, Motion, Onsite, Pick
 from tests.support.services import EPICENTRE
 
 
@@ -79,8 +79,9 @@ def test_a_whole_replay_says_the_same(both_ways):
     assert [type(each) for each in ours] == [type(each) for each in numpys]
     assert {Pick, Onsite, Motion, Event, Action} <= {type(each) for each in ours}
     for one, other in zip(ours, numpys, strict=True):
+        # The locator works in single precision: a residual, like an instant, is good to 1 µs.
+        least = 1e-6 if type(one) is Association else 1e-9
         one, other = (flattened(dataclasses.astuple(each)) for each in (one, other))
-        # An instant is an integer, and a solved one may round either way.
         wanted = [pytest.approx(v, abs=1000) if type(v) is int and v > 10**15 else v for v in other]
-        wanted = [pytest.approx(v, rel=1e-5, abs=1e-9) if type(v) is float else v for v in wanted]
+        wanted = [pytest.approx(v, rel=1e-5, abs=least) if type(v) is float else v for v in wanted]
         assert one == wanted
