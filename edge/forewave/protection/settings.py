@@ -50,7 +50,8 @@ class RuleSettings:
     )
     confirm_below: float = setting(
         "If the network predicts less than this multiple of the level, the rule waits for the P "
-        "wave at a working station here, as long as that leaves time. 1 never waits.",
+        "wave at a working station here, as long as that leaves time. With little time, the "
+        "multiple is less. 1 never waits.",
         2.0,
         low=1,
         high=10,
