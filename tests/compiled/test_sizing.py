@@ -1,8 +1,11 @@
+from array import array
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from forewave.models.growth import chances
+from forewave.network.magnitude.estimators.joint import match_peaks
 from forewave.network.magnitude.evidence import Bound
 from forewave.network.magnitude.fusion import MagnitudeEstimate, fuse, pool
 from forewave.network.magnitude.rupture import weigh_lines
@@ -56,6 +59,17 @@ def test_lines_are_weighed_as_numpy_weighs_them(both_ways, shape):
     np.testing.assert_allclose(*both_ways(weigh_lines, *given), rtol=1e-4, atol=1e-4, strict=True)
 
 
+@pytest.mark.parametrize(("points", "errors"), [(41, 9), (41, 1), (3, 2), (5, 0)])
+def test_peaks_are_matched_as_numpy_matches_them(both_ways, points, errors):
+    rng = np.random.default_rng(0)
+    for level in (-9.0, 0.3, 4.0, 99.0, np.nan):
+        expected = rng.uniform(0.1, 0.4, (points, 9)).cumsum(axis=0)
+        row = array("d", rng.normal(level, 0.3, 12))
+        one, other = both_ways(match_peaks, expected, rng.normal(size=(errors, 12)), row, 1)
+        assert one[0] == approx(other[0])
+        assert np.isnan(level) or one[1] == approx(other[1])
+
+
 def test_sizes_that_do_not_fit_are_refused(kernels):
     some = np.ones(9)
     for call in (
@@ -63,6 +77,7 @@ def test_sizes_that_do_not_fit_are_refused(kernels):
         lambda: kernels.pool_magnitudes(some[:0], some[:0], some, 100),
         lambda: kernels.fuse_magnitudes(some[:4], some[:1], some, 100, 0, 0, some),
         lambda: kernels.growth_chances(np.eye(4), some, 9 * some[1:], some, 0, 0, 3, 1.0, 0.5),
+        lambda: kernels.match_peaks(np.eye(9), np.eye(9), some, 8),
         lambda: kernels.weigh_lines(np.eye(4), np.eye(4), some, some[:4], 2, 1.0, 1.0, 1.0),
     ):
         with pytest.raises(ValueError, match="a kernel needs"):

@@ -26,6 +26,11 @@ def test_a_worse_copy_gets_no_negative_weight():
     assert fuse([says(5.0, 0.2), says(7.0, 1.0)], ((1, 1),) * 2) == approx((5.0, 0.2), abs=0.01)
 
 
+def test_a_sharp_estimator_that_has_saturated_does_not_hold_back_a_longer_look():
+    both = [says(5.4, 0.25, ceiling=5.6), says(6.8, 0.3, ceiling=8.5)]
+    assert fuse(both, ((1, 0.7), (0.7, 1)))[0] > 6.75
+
+
 def test_stations_average():
     pooled = pool([says(5.8, 0.3 / 0.72), says(6.2, 0.3 / 0.87)])  # as in Wu et al. (2015)
     assert pooled[:2] == approx((6.037, 0.266), abs=0.04)

@@ -5,13 +5,18 @@ import pytest
 from pytest import approx
 
 from forewave.messages import Motion
-from forewave.models.magnitude import Calibration, MagnitudeModel, Terms, unseen_term
+from forewave.models.fitted import Model
+from forewave.models.magnitude import (
+    Calibration,
+    MagnitudeModel,
+    Terms,
+    magnitude_model,
+    unseen_term,
+)
 from forewave.models.region import CRUSTAL
 from forewave.network.magnitude.estimators.registry import ESTIMATORS, estimate
 from forewave.network.magnitude.evidence import Context, Hypothesis
-from forewave.network.magnitude.ground import softness
 from forewave.network.magnitude.observations import observe
-from forewave.network.magnitude.pitch import pitch
 from forewave.network.magnitude.selection import Reporters
 from forewave.physics import cua_heaton
 from forewave.physics.geodesy import from_local_km
@@ -72,18 +77,49 @@ def test_the_fitted_model_takes_back_most_of_what_soft_ground_adds_to_the_horizo
     assert 0 < soft - firm < 0.15
 
 
-def test_stated_rock_and_a_lone_vertical_are_not_judged_by_their_ratio():
-    (station,) = observed([(30, 0, 1.0)])
+def read_jointly(station, **peaks):
     (wave,) = station.waves
+    changed = wave.peaks._replace(
+        **{name: gain * getattr(wave.peaks, name) for name, gain in peaks.items()}
+    )
+    context = Context(CRUSTAL.magnitude, magnitude_model(Model()))
+    station = station._replace(waves=(wave._replace(peaks=changed),))
+    return ESTIMATORS["virtual_seismologist"].read(station, context)[0]
 
-    def with_horizontal(hv_ms):
-        return station._replace(waves=(wave._replace(peaks=wave.peaks._replace(hv=hv_ms)),))
 
-    assert softness(with_horizontal(5 * wave.peaks.zv)) == approx(0.301, abs=0.001)
-    assert softness(with_horizontal(1e4 * wave.peaks.zv)) == 0.4
-    assert softness(with_horizontal(0.0)) == 0
-    station.log.vs30_ms = 900.0
-    assert softness(with_horizontal(5 * wave.peaks.zv)) == 0
+def test_acceleration_alone_moves_a_reading_little():
+    (station,) = observed([(30, 0, 1.0)])
+    usual = read_jointly(station).magnitude
+    assert usual == approx(5.0, abs=0.2)
+    assert abs(read_jointly(station, za=0.5, ha=0.5).magnitude - usual) < 0.1
+    (larger,) = observed([(30, 0, 1.0)], 6.0)
+    assert read_jointly(larger).magnitude == approx(usual + 1, abs=0.25)
+
+
+def test_a_lone_vertical_is_read_and_is_less_sure():
+    (station,) = observed([(30, 0, 1.0)])
+    whole, vertical = read_jointly(station), read_jointly(station, ha=0, hv=0, hd=0)
+    assert vertical.magnitude == approx(whole.magnitude, abs=0.15)
+    assert vertical.spread > whole.spread
+
+
+def test_shaking_that_rises_slowly_speaks_for_a_longer_rupture():
+    (station,) = observed([(30, 0, 1.0)], 6.5)
+    slow = station._replace(s_ns=station.s_ns - to_ns(6))
+    assert 0.1 < read_jointly(slow).magnitude - read_jointly(station).magnitude < 0.8
+
+
+def test_noise_tells_of_the_ground_unless_it_is_a_sensors_own_or_the_ground_is_stated():
+    (station,) = observed([(30, 0, 1.0)])
+
+    def with_noise(za_ms2):
+        station.log.noise = station.log.noise._replace(za=za_ms2)
+        return read_jointly(station).magnitude
+
+    assert 0 < with_noise(1e-6) - with_noise(9e-4) < 0.35
+    assert with_noise(0.01) == with_noise(0.0)
+    station.log.vs30_ms = 300.0
+    assert with_noise(1e-6) == with_noise(9e-4)
 
 
 def test_saturated_peaks_beside_a_large_earthquake_count_for_less():
@@ -104,22 +140,10 @@ def test_how_much_of_a_p_wave_is_still_to_come(span_s, km, unseen):
 def test_a_calibration_of_the_first_release_means_what_it_did():
     stored = [0.2, 0.1, 1.25, 5.5, 1.4, 0.3, 0.3, 0.3, 0.2]
     fit = MagnitudeModel({"calibrations": {"jma.S": stored}}).calibration("jma", "S")
-    assert fit.corrected(7.75 - np.dot(fit.slopes, Terms(0.5, 0.3, pitch=1.0))) == approx(7.0)
+    assert fit.corrected(7.75 - np.dot(fit.slopes, Terms(0.5, 0.3, 0.3, 1.0))) == approx(7.0)
 
 
 def test_a_bend_raises_only_large_readings_and_no_further_than_it_was_fitted():
     bent = Calibration(bend=0.5)
     raised = [bent.corrected(m) - m for m in (4.0, 6.97, 7.5, 9.0)]
     assert raised == approx([0.0, 0.28, 0.53, 0.53], abs=0.02)
-
-
-def test_pitch_is_nothing_for_the_published_peaks_and_low_in_a_basin():
-    (station,) = observed([(30, 0, 1.0)])
-    (wave,) = station.waves
-
-    def with_acceleration(gain, **changes):
-        changed = wave._replace(peaks=wave.peaks._replace(za=gain * wave.peaks.za), **changes)
-        return pitch(station._replace(waves=(changed,)), 5.0)
-
-    assert [with_acceleration(g) for g in (1, 0.5, 0.01)] == approx([0, -0.3, -0.5], abs=0.01)
-    assert with_acceleration(0.5, noise=wave.peaks) == with_acceleration(0.5, span_s=1.5) == 0

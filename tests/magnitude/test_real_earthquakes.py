@@ -11,7 +11,7 @@ from forewave.network.magnitude.rupture import find_extent
 
 def last_moment(folder):
     earthquake = read_earthquake(folder, read_truth(folder), follow=True)
-    return earthquake.quake, earthquake.moments()[-1]
+    return earthquake.quake, earthquake.ended
 
 
 def test_the_line_of_ridgecrest(corpus):

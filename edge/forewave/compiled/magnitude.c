@@ -174,3 +174,25 @@ KERNEL(weigh_lines) {
     }
     Py_RETURN_NONE;
 }
+
+/* network/magnitude/estimators/joint.py. `expected` is [magnitude, measure], and `whitening` is
+ * [error, value]. Gives the place of the least misfit, and the squared rise about `at`. */
+KERNEL(match_peaks) {
+    Matrix expected = matrix(call), whitening = matrix(call);
+    Vector values = vector(call);
+    Index at = integer(call), points = expected.rows, measures = expected.columns;
+    double *squares = scratch(call, points), rise = 0;
+    REQUIRE(0 < at && at < points - 1 && measures <= values.count);
+    REQUIRE(whitening.columns == values.count);
+    EACH_OF(error, whitening.rows) {
+        const double *weights = row(whitening, error);
+        double seen = dot(weights, values.at, values.count);
+        EACH_OF(k, points) squares[k] -= square(dot(weights, row(expected, k), measures) - seen);
+        double above = dot(weights, row(expected, at + 1), measures);
+        rise += square(above - dot(weights, row(expected, at - 1), measures));
+    }
+    Index k = longer(shorter(index_of_largest(squares, points), points - 2), 1);
+    double bowl = 2 * squares[k] - squares[k - 1] - squares[k + 1];
+    double part = bowl > 0 ? clipped((squares[k + 1] - squares[k - 1]) / (2 * bowl), -1, 1) : 0;
+    return Py_BuildValue("dd", k + part, rise);
+}

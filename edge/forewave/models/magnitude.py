@@ -13,6 +13,7 @@ from forewave.dsp import bands, features
 from forewave.errors import InputError
 from forewave.models.fitted import Model, parsed
 from forewave.physics import geodesy
+from forewave.physics.scaling import rupture_length_km
 from forewave.units import Floats
 
 T = TypeVar("T", float, Floats)
@@ -20,6 +21,7 @@ T = TypeVar("T", float, Floats)
 WINDOWS_S = features.WINDOWS_S
 BAND_COUNT = bands.COUNT
 FEATURE_COUNT = 12  # chosen: what the linear and forest models read of a pick
+MEASURE_COUNT = 9  # chosen: what is read of an S wave: seven peaks, its rise and its noise
 PIVOT_MAGNITUDE = 5.0  # chosen: about where warning begins to matter
 AREA_KM = 200.0  # chosen: a regional correction holds this far from its centre
 _SAME_STATION_DEG = 0.02  # chosen: an id that is used again elsewhere takes no correction with it
@@ -28,20 +30,29 @@ _BEND_MAGNITUDE = 6.5  # chosen: about where a rupture outlasts the periods that
 _BEND_END = 7.5  # limit: the largest fitted earthquake reads so; the bend is not extrapolated
 _FARTHEST_KM = 200.0  # limit: of the records that are fitted
 _NEAREST_KM = 8.0  # limit: likewise
+_USUAL_DEPTH_KM = 10.0  # chosen: the relations have no depth term, and a shallow depth is rough
 _NEAR_KM = 25.0  # chosen: within this, direct waves outgrow the relations
 _P_WAVE_S_PER_KM = 0.1  # chosen: a little under the time from P to S
+_RISE_S = 1.5  # chosen: beside the source
+_RISE_S_PER_KM = 0.03  # chosen: scattering draws it out
 KNEE_MAGNITUDE = 0.5  # chosen: a measure saturates gradually
 SLOPE_ABOVE_CEILING = 0.2  # chosen: a saturated measure still grows a little
 
 
 class Terms(NamedTuple):
-    """What a reading is corrected for. Each is 0 where it is usual, or not known."""
+    """What a reading is corrected for. Each is in log10, and 0 where it is usual."""
 
-    distance: float = 0.0
-    softness: float = 0.0
-    unseen: float = 0.0
-    nearness: float = 0.0
-    pitch: float = 0.0
+    distance: float
+    nearness: float
+    depth: float
+    unseen: float  # the whole wave over the part seen: a far one takes seconds to reach its peak
+
+
+class Widening(NamedTuple):
+    """Of the 90% interval's upper end. These are for a model that has none of its own."""
+
+    upper_b: float = 0.4  # the b-value of growth not yet seen; those that grow matter most
+    slow_start: float = 0.5  # a great earthquake may at first look so much smaller than usual
 
 
 class Calibration(NamedTuple):
@@ -58,10 +69,9 @@ class Calibration(NamedTuple):
     between_brief: float = 0.2
     # A model file of the first release ends here.
     bend: float = 0.0  # amplitudes grow more slowly with the magnitude of a large earthquake
-    per_softness: float = 0.0
-    per_unseen: float = 0.0
     per_nearness: float = 0.0
-    per_pitch: float = 0.0
+    per_depth: float = 0.0
+    per_unseen: float = 0.0
 
     @property
     def slopes(self) -> tuple[float, ...]:
@@ -74,10 +84,7 @@ class Calibration(NamedTuple):
         magnitude = PIVOT_MAGNITUDE + (excess - PIVOT_MAGNITUDE) / self.gain
         if not self.bend:
             return magnitude
-        # The lesser of it and `_BEND_END`, for a number or an array.
-        beyond = (magnitude + _BEND_END - abs(magnitude - _BEND_END)) / 2 - _BEND_MAGNITUDE
-        rounded: T = (beyond + (beyond * beyond + KNEE_MAGNITUDE**2) ** 0.5) / 2
-        return magnitude + self.bend * rounded
+        return magnitude + self.bend * bend_term(magnitude)
 
     def ceiling(self, span_s: float) -> float:
         """The largest magnitude that shows in so short a look: a larger rupture lasts longer."""
@@ -91,23 +98,41 @@ def apparent_magnitude(magnitude: T, ceiling: T | float) -> T:
     return magnitude - (1 - SLOPE_ABOVE_CEILING) * rounded
 
 
+def bend_term(magnitude: T) -> T:
+    # The lesser of it and `_BEND_END`, for a number or an array.
+    beyond = (magnitude + _BEND_END - abs(magnitude - _BEND_END)) / 2 - _BEND_MAGNITUDE
+    rounded: T = (beyond + (beyond * beyond + KNEE_MAGNITUDE**2) ** 0.5) / 2
+    return rounded
+
+
 def brevity(span_s: float, unseen: float) -> float:
     """1 for a look of 0.5 s, falling to 0 for a long one. Far away, a look is brief for longer."""
     return max(1 / (max(span_s, 0.5) + 0.5), unseen)
 
 
-def unseen_term(span_s: float, hypocentral_km: float) -> float:
-    """log10 of the whole P wave over the part seen. A far one takes seconds to reach its peak."""
-    whole_s = min(hypocentral_km, _FARTHEST_KM) * _P_WAVE_S_PER_KM
+def terms_of(
+    wave: str, span_s: float, hypocentral_km: float, depth_km: float, magnitude: float
+) -> Terms:
+    range_km = min(max(hypocentral_km, _NEAREST_KM), _FARTHEST_KM)
+    # No station is near to all of a long rupture.
+    middle_km = math.hypot(range_km, rupture_length_km(magnitude) / 2)
+    return Terms(
+        math.log10(range_km / 35.0),
+        math.log10(_NEAR_KM / middle_km) if middle_km < _NEAR_KM else 0.0,
+        math.log10(min(depth_km / _USUAL_DEPTH_KM, 10.0)) if depth_km > _USUAL_DEPTH_KM else 0.0,
+        unseen_term(span_s, hypocentral_km, wave),
+    )
+
+
+def unseen_term(span_s: float, hypocentral_km: float, wave: str = "P") -> float:
+    range_km = min(hypocentral_km, _FARTHEST_KM)
+    whole_s = range_km * _P_WAVE_S_PER_KM if wave == "P" else rise_s(range_km) + 1
     return math.log10(max(whole_s / max(span_s, 0.5), 1.0))
 
 
-def distance_term(hypocentral_km: float) -> float:
-    return math.log10(min(max(hypocentral_km, _NEAREST_KM), _FARTHEST_KM) / 35.0)
-
-
-def nearness_term(hypocentral_km: float) -> float:
-    return math.log10(_NEAR_KM / min(max(hypocentral_km, _NEAREST_KM), _NEAR_KM))
+def rise_s(range_km: float) -> float:
+    """A second more than a small earthquake's S wave takes to come near its peak."""
+    return _RISE_S + _RISE_S_PER_KM * range_km
 
 
 def pair_key(first: str, second: str) -> str:
@@ -121,6 +146,14 @@ class RecordTable:
     bands: NDArray[np.uint8]  # [window, record, band], in the byte code of a pick
     labels: Floats  # [record]: magnitude, and log10 of distance (km), PGA and PGV
     errors: Floats  # [window]: the measured error of each label's estimate
+
+
+@dataclass(frozen=True, eq=False)
+class PeakLaws:
+    """How the measures of an S wave differ from the published relations, and err together."""
+
+    corrections: Floats  # [measure]: level, by magnitude, bend, and by distance, nearness, depth
+    covariance: Floats  # [measure, measure]
 
 
 class Tree(NamedTuple):
@@ -157,6 +190,8 @@ class MagnitudeModel:
             for latitude, longitude, correction in parameters.get("areas", [])
         ]
         self.table = _record_table(parameters["table"]) if "table" in parameters else None
+        self.laws = _peak_laws(parameters["laws"]) if "laws" in parameters else None
+        self.widening = Widening(*map(float, parameters.get("widening", [])))
         self.baseline = [float(value) for value in parameters.get("baseline", [])]
         self.linear = [float(value) for value in parameters.get("linear", [])]
         self.forest = read_forest(parameters.get("forest", []), FEATURE_COUNT)
@@ -169,6 +204,8 @@ class MagnitudeModel:
             raise ValueError("a bend is not above -1")
         if not all(0 <= value <= 1 for value in self._correlations.values()):
             raise ValueError("a correlation is not from 0 to 1")
+        if not all(0 <= value <= 2 for value in self.widening):
+            raise ValueError("a widening is not from 0 to 2")
         if len(self.baseline) not in (0, 2) or len(self.linear) not in (0, FEATURE_COUNT + 1):
             raise ValueError("a linear model has the wrong number of weights")
 
@@ -212,6 +249,14 @@ def magnitude_model(model: Model) -> MagnitudeModel:
             f"model {model.name}: its magnitude part is damaged ({error}); "
             "make it again with `forewave train`"
         ) from None
+
+
+def _peak_laws(laws: Mapping[str, Any]) -> PeakLaws:
+    corrections = np.array(laws["corrections"], dtype=float).reshape(MEASURE_COUNT, 6)
+    covariance = np.array(laws["covariance"], dtype=float).reshape(MEASURE_COUNT, MEASURE_COUNT)
+    if not np.isfinite([*corrections.flat, *np.linalg.cholesky(covariance).flat]).all():
+        raise ValueError("a law of the peaks is not a number")
+    return PeakLaws(corrections, covariance)
 
 
 def _record_table(table: Mapping[str, Any]) -> RecordTable:

@@ -1,15 +1,12 @@
 """Fits a model to folders of records."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from forewave.formats.recordings.truth import read_truth
 from forewave.lab.fit import discriminator, magnitude, motion, onsite, peng
 from forewave.lab.fit.cache import Measurement
 from forewave.lab.fit.discriminator import rehearsal
-from forewave.lab.fit.magnitude.records import read_earthquake
 from forewave.models.fitted import PARTS, Model, Part, dump_model, shipped_path
 from forewave.store.atomic import write_atomically
 
@@ -35,13 +32,8 @@ def train(folders: Sequence[Path], parts: Sequence[str] = PARTS, name: str = "tr
 
 def measurements(folders: Sequence[Path]) -> list[Measurement[Any]]:
     """The slow work of `train`, in pieces. What is left out here, it does for itself."""
-    sized = [
-        Measurement(folder, "magnitude", partial(read_earthquake, folder, truth, True))
-        for folder in folders
-        if (truth := read_truth(folder)).quake
-    ]
-    parts = (discriminator, motion, onsite, peng)
-    return [*sized, *(each for part in parts for each in part.measurements(folders))]
+    parts = (discriminator, motion, onsite, peng)  # the last measures for the magnitude too
+    return [each for part in parts for each in part.measurements(folders)]
 
 
 def ship(model: Model, folders: Sequence[Path]) -> list[Path]:

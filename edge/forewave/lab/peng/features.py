@@ -86,7 +86,7 @@ def _statistics(motion: Floats) -> Floats:
             size.max(axis=-1),
             np.abs(mean),
             deviation**2,
-            *np.quantile(size, (0.25, 0.5, 0.75), axis=-1),
+            *_quartiles(size),
             size.sum(axis=-1),
             np.sqrt(power),
             (squares * squares).sum(axis=-1) ** 0.25,
@@ -100,6 +100,15 @@ def _statistics(motion: Floats) -> Floats:
             (square_standard * square_standard).mean(axis=-1).ravel(),
         ]
     return np.concatenate(columns)
+
+
+def _quartiles(values: Floats) -> Floats:
+    """As `np.quantile` along the last axis, which is slow to start."""
+    ordered = np.sort(values).transpose(2, 0, 1)
+    ranks, parts = np.divmod(np.arange(1, 4) * (len(ordered) - 1), 4)
+    return np.asarray(
+        ordered[ranks] + (ordered[ranks + 1] - ordered[ranks]) * (parts / 4)[:, None, None]
+    )
 
 
 def at_one_km(statistics: Floats) -> Floats:

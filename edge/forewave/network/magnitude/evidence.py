@@ -52,6 +52,7 @@ class StationObservation(NamedTuple):
     source: Hypothesis
     pick: Pick | None  # the longest look at the P wave alone
     waves: tuple[Wave, ...]  # P, until a whole S wave has been seen for as long; then S
+    s_ns: int = 0  # when the S wave is due
 
     @property
     def s_wave(self) -> Wave | None:

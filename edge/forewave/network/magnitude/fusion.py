@@ -9,13 +9,18 @@ from array import array
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
-from operator import mul
+from operator import attrgetter, mul
 from typing import NamedTuple
 
 import numpy as np
 
 from forewave import compiled
-from forewave.models.magnitude import KNEE_MAGNITUDE, SLOPE_ABOVE_CEILING, apparent_magnitude
+from forewave.models.magnitude import (
+    KNEE_MAGNITUDE,
+    SLOPE_ABOVE_CEILING,
+    Widening,
+    apparent_magnitude,
+)
 from forewave.network.magnitude.evidence import Bound
 from forewave.units import Floats
 
@@ -32,9 +37,8 @@ _TIE_BREAK = (
 _OPEN_PRIOR = -np.logaddexp(0, 4 * (3.0 - _GRID)) - math.log(10) * _GRID
 _OPEN_SIGMA = 0.7  # limit: the least sigma that bounds alone can give
 _GROWTH_B = 1.0  # chosen: a rupture still under way grows by a further unit once in ten
-_UPPER_B = 0.4  # chosen: on 25 earthquakes, for the interval's top; those that grow matter most
-_SLOW_START = 0.5  # chosen: the best interval score of 0, 0.5 and 1, on all the real earthquakes
 _CAUGHT_UP = 7.5  # chosen: the ceiling of a look of about 20 s
+_MOST_LAG = 0.6  # chosen: of what a look still lacks of that ceiling
 _PACE_SCATTER = 0.5  # chosen: ruptures grow at different paces, so a short look may end far off
 _SIGMAS_TO_95 = 1.645  # chosen: the normal distribution's 95th percentile
 _SHARES = np.array([0.05, 0.5, 0.95])  # chosen: the median, and the ends of the 90% interval
@@ -43,6 +47,7 @@ _SHAPE = array("d", (_STEP, KNEE_MAGNITUDE, SLOPE_ABOVE_CEILING, _PACE_SCATTER, 
 _SHAPE.extend((_OUTLIER, _OUTLIER_UPPER, _TIE_BREAK, _CORE))  # as the kernels take it
 
 Correlations = tuple[tuple[float, ...], ...]
+_USUAL = Widening()
 ALONE: Correlations = ((1.0,),)  # limit: one estimator
 
 
@@ -92,7 +97,10 @@ def _pooled(
 
 
 def fuse(
-    estimates: Sequence[MagnitudeEstimate], correlations: Correlations = ALONE, b_value: float = 0.0
+    estimates: Sequence[MagnitudeEstimate],
+    correlations: Correlations = ALONE,
+    b_value: float = 0.0,
+    widening: Widening = _USUAL,
 ) -> tuple[float, float]:
     """The final magnitude to expect, and a sigma whose 90% interval covers the longer tail.
 
@@ -100,16 +108,19 @@ def fuse(
     values this is generalised least squares with no negative weight. A `b_value` above zero
     applies the Gutenberg-Richter prior to all magnitudes; without it, only to growth not yet seen.
     """
-    counts = array("d", [1 / len(estimates)] * len(estimates))
     plain = [index for index, estimate in enumerate(estimates) if not estimate.bound]
     if plain:
-        for index, count in _counts(estimates, plain, correlations):
+        # One that saturates below what the longest look shows has little to say, however sharp.
+        shown = max((estimates[index] for index in plain), key=attrgetter("ceiling")).magnitude
+        slopes = [_slope(shown - each.ceiling) for each in estimates]
+        counts = array("d", [slope / len(estimates) for slope in slopes])
+        for index, count in _counts(estimates, slopes, plain, correlations):
             counts[index] = count
         low, median, high = _posterior(estimates, counts, b_value, b_value or _GROWTH_B)
-        slowly = [_if_slow(estimate) for estimate in estimates]
-        high = max(high, _posterior(slowly, counts, b_value, _UPPER_B)[-1])
+        slowly = [_if_slow(estimate, widening.slow_start) for estimate in estimates]
+        high = max(high, _posterior(slowly, counts, b_value, widening.upper_b)[-1])
     else:
-        low, median, high = _quantiles(np.dot(counts, _log_likelihoods(estimates)) + _OPEN_PRIOR)
+        low, median, high = _quantiles(_log_likelihoods(estimates).mean(axis=0) + _OPEN_PRIOR)
     sigma = max(max(high - median, median - low) / _SIGMAS_TO_95, _STEP if plain else _OPEN_SIGMA)
     return median + _STEP / 2, sigma
 
@@ -129,10 +140,10 @@ def _posterior(
     return _quantiles(np.dot(counts, _log_likelihoods(estimates)) + prior)
 
 
-def _if_slow(estimate: MagnitudeEstimate) -> MagnitudeEstimate:
+def _if_slow(estimate: MagnitudeEstimate, slow_start: float) -> MagnitudeEstimate:
     """Some great earthquakes begin as small ones, and for seconds show less than the usual."""
     magnitude, sigma, ceiling, bound = estimate
-    lag = min(_SLOW_START, max(_CAUGHT_UP - ceiling, 0.0))
+    lag = min(slow_start, _MOST_LAG * max(_CAUGHT_UP - ceiling, 0.0))
     return MagnitudeEstimate(magnitude, sigma, max(ceiling - lag, min(ceiling, magnitude)), bound)
 
 
@@ -153,19 +164,28 @@ def _apparent(ceiling: float) -> tuple[Floats, Floats]:
 
 
 def _counts(
-    estimates: Sequence[MagnitudeEstimate], plain: list[int], correlations: Correlations
+    estimates: Sequence[MagnitudeEstimate],
+    slopes: list[float],
+    plain: list[int],
+    correlations: Correlations,
 ) -> list[tuple[int, float]]:
     """The power to raise each likelihood to: 1 for an independent one, 1/n for one of n copies."""
     used = list(plain)
     dropped: list[tuple[int, float]] = []
+    sharpness = [slope / each.sigma for slope, each in zip(slopes, estimates, strict=True)]
     while len(used) > 1:
-        inverses = [1 / estimates[index].sigma for index in used]
+        inverses = [sharpness[index] for index in used]
         rows = _inverse(correlations, tuple(used))
         counts = [sum(map(mul, row, inverses)) / inverses[at] for at, row in enumerate(rows)]
         if min(counts) >= 0:
             return [*zip(used, counts, strict=True), *dropped]
         dropped.append((used.pop(counts.index(min(counts))), 0.0))
     return [(used[0], 1.0), *dropped]
+
+
+def _slope(excess: float) -> float:
+    """Of `apparent_magnitude`, so far above the ceiling."""
+    return 1 - (1 - SLOPE_ABOVE_CEILING) * (1 + excess / math.hypot(excess, KNEE_MAGNITUDE)) / 2
 
 
 @lru_cache(maxsize=256)

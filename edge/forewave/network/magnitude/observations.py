@@ -21,6 +21,8 @@ _S_GUARD = 0.125  # chosen: of the S-P time, since S may come that much early
 _UNPICKED_LEAD_NS = to_ns(2.0)  # chosen: and so may a P wave that was not picked
 _SHAKING_S = 3.0  # chosen: how long after S the peak of a point source may come
 _SHAKING_S_PER_KM = 0.12  # chosen: scattering draws it out
+_S_LAG_S_PER_KM = 0.2  # chosen: from P to S, over about two sigmas of the location
+_MOST_SIGMA_KM = 75.0  # limit: a longer wait would take in other earthquakes
 
 
 def observe(
@@ -40,9 +42,7 @@ def observe(
     passing: Sequence[Sequence[OtherWaves]] = [()] * len(logs)
     if others:
         passing = passages(source, others, points, crust)
-    # The peak may come this long after S, with room for a rupture a unit larger, so that an
-    # estimate can climb as the rupture grows. Later motion is another earthquake's.
-    lasting_s = _SHAKING_S + 1.5 * rupture_duration_s(min(source.magnitude + 1.0, 9.0))
+    lasting_s = shaking_s(source, 0.0)
     observations = []
     for log, range_km, p_time_s, lag_s, to_fault_km, here in zip(
         logs, *paths, fault_km, passing, strict=True
@@ -56,10 +56,21 @@ def observe(
             waves = tuple(w._replace(noise=w.peaks) for w in _waves(log, p_ns, lag_s, end_s)[-1:])
         pick = log.pick_within(min(max(lag_s, _FIRST_LOOK_S), clear_s + 0.05))
         hypocentral_km = max(math.hypot(range_km, depth_km), NEAREST_KM)
-        observations.append(
-            StationObservation(log, range_km, hypocentral_km, to_fault_km, source, pick, waves)
-        )
+        distances = range_km, hypocentral_km, to_fault_km
+        s_ns = p_ns + to_ns(lag_s)
+        observations.append(StationObservation(log, *distances, source, pick, waves, s_ns))
     return observations
+
+
+def shaking_s(source: Hypothesis, range_km: float) -> float:
+    """How long after S the peak may still come. Later motion is another earthquake's.
+
+    It leaves room for a rupture a unit larger, so that an estimate can climb as the rupture grows,
+    and for a source that is farther than it is thought to be.
+    """
+    rupture_s = 1.5 * rupture_duration_s(min(source.magnitude + 1.0, 9.0))
+    misplaced_s = _S_LAG_S_PER_KM * min(source.location_sigma_km, _MOST_SIGMA_KM)
+    return _SHAKING_S + _SHAKING_S_PER_KM * range_km + rupture_s + misplaced_s
 
 
 @lru_cache(maxsize=32)

@@ -8,7 +8,7 @@ from forewave.errors import InputError
 from forewave.messages import Growth, Motion, Pick, Rupture
 from forewave.models import growth
 from forewave.models.fitted import Model
-from forewave.models.magnitude import magnitude_model
+from forewave.models.magnitude import Widening, magnitude_model
 from forewave.models.region import Region
 from forewave.models.shaking import regional_biases, relation_of
 from forewave.network.magnitude import rupture
@@ -20,7 +20,7 @@ from forewave.network.magnitude.evidence import (
     Hypothesis,
     StationObservation,
 )
-from forewave.network.magnitude.fusion import MagnitudeEstimate, fuse
+from forewave.network.magnitude.fusion import ALONE, MagnitudeEstimate, fuse
 from forewave.network.magnitude.geodetic import Geodetic
 from forewave.network.magnitude.growth import growth_of
 from forewave.network.magnitude.observations import observe
@@ -43,6 +43,7 @@ class Basis(NamedTuple):
     estimates: tuple[tuple[str, MagnitudeEstimate], ...] = ()
     b_value: float = 0.0
     geodetic: Parts = ()
+    widening: Widening = Widening()
 
 
 class Size(NamedTuple):
@@ -59,9 +60,12 @@ class Size(NamedTuple):
     @property
     def parts(self) -> Parts:
         """Worked out on demand, as only a size that is published needs them."""
-        estimates, b_value, geodetic = self.basis
+        estimates, b_value, geodetic, widening = self.basis
         plain = ((name, each) for name, each in estimates if not each.bound)
-        return (*((name, *fuse([each], b_value=b_value)) for name, each in plain), *geodetic)
+        return (
+            *((name, *fuse([each], ALONE, b_value, widening)) for name, each in plain),
+            *geodetic,
+        )
 
 
 def prepare(model: Model) -> None:
@@ -158,7 +162,7 @@ class MagnitudeSolver:
         return Size(
             source.magnitude,
             math.hypot(sigma, misplaced),
-            Basis(tuple(parts.items()), self._b_value, self._geodetic.parts),
+            Basis(tuple(parts.items()), self._b_value, self._geodetic.parts, fitted.widening),
             source.rupture,
             pga.bias_ln + regional.pga_bias_ln,
             pgv.bias_ln + regional.pgv_bias_ln,
@@ -201,5 +205,6 @@ class MagnitudeSolver:
     def _fused(self, parts: dict[str, MagnitudeEstimate]) -> tuple[float, float]:
         if not parts:
             return _UNSIZED_MAGNITUDE, _UNSIZED_SIGMA
-        correlations = self._context.fitted.correlations(tuple(parts))
-        return fuse(list(parts.values()), correlations, self._b_value)
+        fitted = self._context.fitted
+        correlations = fitted.correlations(tuple(parts))
+        return fuse(list(parts.values()), correlations, self._b_value, fitted.widening)

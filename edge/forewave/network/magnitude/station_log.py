@@ -1,8 +1,8 @@
 """What one station has reported of one earthquake."""
 
 import math
-from bisect import bisect_right
-from operator import le
+from bisect import bisect_left, bisect_right
+from operator import attrgetter, le
 from typing import NamedTuple
 
 from forewave.messages import Motion, Pick
@@ -100,6 +100,10 @@ class StationLog:
     def peaks_until(self, time_ns: int) -> Peaks | None:
         steps = bisect_right(self._times_ns, time_ns)
         return self._peaks[steps - 1] if steps else None
+
+    def reached_ns(self, ha_ms2: float) -> int:
+        """When the horizontal acceleration first reached this, which it must have done."""
+        return self._times_ns[bisect_left(self._peaks, ha_ms2, key=attrgetter("ha"))]
 
     def _is_own(self, onset_ns: int | None) -> bool:
         if onset_ns is None or self.onset_ns is None:

@@ -41,7 +41,7 @@ class Tally:
 
 
 def _is_same(new: StationObservation, old: StationObservation) -> bool:
-    _, _, range_km, fault_km, source, pick, waves = new
+    _, _, range_km, fault_km, source, pick, waves, _ = new
     within_km = _SAME_RANGE * range_km
     if (
         pick is not old.pick

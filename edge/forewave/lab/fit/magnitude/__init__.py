@@ -1,14 +1,22 @@
 """Fits the part of the model that sizes earthquakes."""
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from forewave.formats.recordings.truth import read_truth
+from forewave.lab.fit.choice import inner_folds
 from forewave.lab.fit.magnitude import corrections
-from forewave.lab.fit.magnitude.calibration import calibrate, collect, misses
+from forewave.lab.fit.magnitude.calibration import with_scatter
+from forewave.lab.fit.magnitude.expectation import expect, misses
+from forewave.lab.fit.magnitude.laws import chosen_setting, fit_laws, table_of
 from forewave.lab.fit.magnitude.learners import learn, table_errors
-from forewave.lab.fit.magnitude.records import Earthquake, read_earthquake
+from forewave.lab.fit.magnitude.readings import Numbers, Readings, gathered
+from forewave.lab.fit.magnitude.records import LAST_MOMENT, Earthquake, read_earthquake
+from forewave.lab.fit.magnitude.widening import chosen_widening
 from forewave.models.fitted import Model, Part
 from forewave.models.magnitude import MagnitudeModel, magnitude_model
 from forewave.network.magnitude.estimators.registry import ESTIMATORS
@@ -48,55 +56,73 @@ def fit(folders: Sequence[Path], model: Model) -> Part:
 
 
 def fit_earthquakes(quakes: Sequence[Earthquake]) -> dict[str, Any]:
-    """What is learned from records is calibrated on sequences left out of that learning."""
-    folds = _folds(quakes)
-    models = {
-        fold: MagnitudeModel(
-            learn([q for q, its in zip(quakes, folds, strict=True) if its != fold])
-        )
-        for fold in sorted(set(folds))
-    }
-    trials = [
-        (fitted, [each for each, its in zip(quakes, folds, strict=True) if its == fold])
-        for fold, fitted in models.items()
+    """What is learned from records is chosen, and calibrated, on sequences left out of it."""
+    groups = _groups(quakes)
+    folds, table = inner_folds(groups.tolist(), _FOLDS), table_of(quakes, groups)
+    table_folds = [fold[table.quake.astype(int)] for fold in folds]
+    setting = chosen_setting(table, table_folds)
+    learned = [
+        MagnitudeModel(learn(list(compress(quakes, ~fold))) | fit_laws(table.of(~rows), setting))
+        for fold, rows in zip(folds, table_folds, strict=True)
     ]
-    moments = [each.moments() for each in quakes]
-    found, all_misses = {}, []
-    for name in ESTIMATORS:
-        for wave, readings in collect(name, quakes, moments, [models[f] for f in folds]).items():
-            found[f"{name}.{wave}"] = measured = calibrate(name, wave, readings)
-            all_misses.append(corrections.Misses(name, readings, misses(name, readings, measured)))
+    trials = [
+        (each, list(compress(quakes, fold))) for each, fold in zip(learned, folds, strict=True)
+    ]
+    models = [learned[fold] for fold in np.argmax(folds, axis=0)]
+    found, settings, all_misses = {}, {}, []
+    for name, estimator in ESTIMATORS.items():
+        for wave, readings in _readings(name, quakes, models).items():
+            key = f"{name}.{wave}"
+            fitted, missed, settings[key] = expect(readings, wave, estimator.saturates_at)
+            found[key] = with_scatter(fitted, readings, missed)
+            all_misses.append(corrections.Misses(name, readings, missed))
     factors = corrections.difficulties(all_misses) if all_misses else []
     calibrations = {
         key: [round(value, 3) for value in each._replace(between=each.between * factor)]
         for (key, each), factor in zip(found.items(), factors, strict=True)
     }
-    return {
+    parameters = {
         "calibrations": calibrations,
+        "settings": settings,  # for the reader alone
         "correlations": corrections.correlations(all_misses),
-        **_corrections(quakes, MagnitudeModel({"calibrations": calibrations})),
-        **learn(quakes, table_errors(trials)),
+        **fit_laws(table, setting),
+    }
+    parameters["widening"] = list(chosen_widening(quakes, MagnitudeModel(parameters)))
+    parameters |= _corrections(quakes, MagnitudeModel(parameters))
+    return parameters | learn(quakes, table_errors(trials))
+
+
+def _readings(
+    name: str, quakes: Sequence[Earthquake], models: Sequence[MagnitudeModel], fewest: int = 3
+) -> dict[str, Readings]:
+    """By wave. Each earthquake is read with its own model: one that was learned without it."""
+    rows = [each.read_by(name, fitted) for each, fitted in zip(quakes, models, strict=True)]
+    by_wave = {wave: {n: its[wave] for n, its in enumerate(rows) if wave in its} for wave in "PS"}
+    groups, magnitudes = _groups(quakes), np.array([each.quake.magnitude for each in quakes])
+    return {
+        wave: gathered(found, groups, magnitudes, LAST_MOMENT)
+        for wave, found in by_wave.items()
+        if len(found) >= fewest
     }
 
 
 def _corrections(quakes: Sequence[Earthquake], fitted: MagnitudeModel) -> dict[str, Any]:
-    moments = [each.moments()[-1:] for each in quakes]
-    missed = corrections.last_misses(
-        corrections.Misses(name, readings, misses(name, readings, fitted.calibration(name, wave)))
-        for name in ESTIMATORS
+    all_misses = (
+        corrections.Misses(
+            name, readings, misses(readings, fitted.calibration(name, wave), each.saturates_at)
+        )
+        for name, each in ESTIMATORS.items()
         if name in DEFAULT_ESTIMATORS
-        for wave, readings in collect(name, quakes, moments, [fitted] * len(quakes), 1).items()
+        for wave, readings in _readings(name, quakes, [fitted] * len(quakes), 1).items()
     )
+    missed = corrections.last_misses(quakes, all_misses)
     return {
         "stations": corrections.station_corrections(quakes, missed),
         "areas": corrections.area_corrections(quakes, missed),
     }
 
 
-def _folds(quakes: Sequence[Earthquake]) -> list[int]:
+def _groups(quakes: Sequence[Earthquake]) -> Numbers:
     """By sequence; or by earthquake, where an archive has too few sequences to split."""
-    groups = sorted({each.group for each in quakes})
-    if len(groups) < _FOLDS:
-        return [number % _FOLDS for number in range(len(quakes))]
-    fold_of = {group: number % _FOLDS for number, group in enumerate(groups)}
-    return [fold_of[each.group] for each in quakes]
+    names, groups = np.unique([each.group for each in quakes], return_inverse=True)
+    return groups if len(names) >= _FOLDS else np.arange(len(quakes))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forewave.lab.fit.magnitude.calibration import Readings, group_means
-from forewave.lab.fit.magnitude.records import Earthquake
+from forewave.lab.fit.magnitude.readings import Readings
+from forewave.lab.fit.magnitude.records import LAST_MOMENT, Earthquake
 from forewave.models.magnitude import AREA_KM, UNMEASURED_CORRELATION, pair_key
 from forewave.physics.geodesy import distance_km
 from forewave.units import Floats
@@ -17,6 +17,7 @@ from forewave.units import Floats
 _GUESS_QUAKES = 4.0  # the guessed correlation counts as this many earthquakes
 _STATION_QUAKES = 2.0  # a station's correction is half applied after this many earthquakes
 _AREA_QUAKES = 4.0  # and an area's after this many
+_WILD = 0.8  # in magnitude
 _FEWEST_STATIONS = 3
 _MOST_DIFFICULTY = 1.5
 
@@ -34,7 +35,7 @@ def difficulties(all_misses: Sequence[Misses]) -> list[float]:
     The one that read the most is the yardstick.
     """
     _, widest, missed = max(all_misses, key=lambda each: len(set(each.readings.quake.tolist())))
-    sizes = np.abs(group_means(missed, widest.snapshot))
+    sizes = np.abs(widest.means(missed))
     overall = np.average(sizes, weights=widest.weight)
     factors = []
     for each in all_misses:
@@ -46,36 +47,44 @@ def difficulties(all_misses: Sequence[Misses]) -> list[float]:
 
 def correlations(all_misses: Sequence[Misses]) -> dict[str, float]:
     """Between the errors of each two estimators, at the same moments of the same earthquakes."""
-    by_moment: dict[str, dict[tuple[int, int], list[float]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
+    shape = np.max([(each.quake.max(), each.moment.max()) for _, each, _ in all_misses], 0) + 1
+    sums: dict[str, Floats] = defaultdict(lambda: np.zeros((2, *shape)))
+    groups = np.zeros(shape[0], int)
     for name, readings, missed in all_misses:
-        moments = zip(readings.quake.tolist(), readings.moment.tolist(), strict=True)
-        for key, miss in zip(moments, missed.tolist(), strict=True):
-            by_moment[name][key].append(miss)
-    errors = {name: {k: median(v) for k, v in found.items()} for name, found in by_moment.items()}
+        groups[readings.quake] = readings.group
+        # A few wild readings, as of a sensor that drifts, would hide what the rest have in common.
+        usual = np.clip(missed / readings.spread, -_WILD, _WILD)
+        for total, values in zip(
+            sums[name], (readings.weight * usual, readings.weight), strict=True
+        ):
+            np.add.at(total, (readings.quake, readings.moment), values)
     result = {}
-    for first, second in combinations(errors, 2):
-        both = sorted(errors[first].keys() & errors[second].keys())
-        one, other = np.array([[errors[name][key] for key in both] for name in (first, second)])
-        if (size := np.sqrt((one @ one) * (other @ other))) > 0:
-            quakes = len({quake for quake, _ in both})
-            total = max(one @ other / size, 0.0) * quakes + UNMEASURED_CORRELATION * _GUESS_QUAKES
-            result[pair_key(first, second)] = round(float(total) / (quakes + _GUESS_QUAKES), 3)
+    for first, second in combinations(sums, 2):
+        weights = np.minimum(sums[first][1], sums[second][1])
+        both = weights > 0
+        one, other = (sums[name][0][both] / sums[name][1][both] for name in (first, second))
+        weights = weights[both]
+        if (size := np.sqrt((weights @ one**2) * (weights @ other**2))) > 0:
+            count = len(np.unique(groups[both.any(axis=1)]))
+            total = max(weights @ (one * other) / size, 0.0) * count
+            total += UNMEASURED_CORRELATION * _GUESS_QUAKES
+            result[pair_key(first, second)] = round(float(total) / (count + _GUESS_QUAKES), 3)
     return result
 
 
-def last_misses(all_misses: Iterable[Misses]) -> dict[int, dict[str, float]]:
+def last_misses(
+    quakes: Sequence[Earthquake], all_misses: Iterable[Misses]
+) -> dict[int, dict[str, float]]:
     """By earthquake and station: the mean miss of each estimator's last reading."""
-    last: dict[tuple[int, str], dict[str, tuple[int, float]]] = defaultdict(dict)
+    last: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
     for name, readings, missed in all_misses:
-        columns = (readings.quake, readings.station, readings.moment, missed)
-        for quake, station, moment, miss in zip(*(c.tolist() for c in columns), strict=True):
-            found = last[quake, station]
-            found[name] = max(found.get(name, (moment, miss)), (moment, miss))
+        ended = readings.moment == LAST_MOMENT
+        columns = (each[ended].tolist() for each in (readings.quake, readings.station, missed))
+        for quake, station, miss in zip(*columns, strict=True):
+            last[quake, station][name] = miss
     result: dict[int, dict[str, float]] = defaultdict(dict)
     for (quake, station), found in last.items():
-        result[quake][station] = fmean(miss for _, miss in found.values())
+        result[quake][quakes[quake].logs[station].station] = fmean(found.values())
     return result
 
 

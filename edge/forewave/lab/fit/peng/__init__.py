@@ -67,6 +67,7 @@ def fit_records(
 
 
 def measurements(folders: Sequence[Path]) -> list[Measurement[list[features.Inputs]]]:
+    """Each also leaves in the cache what the magnitude's fit measures of its folder."""
     return [
         _measurement(folder, truth) for folder in folders if (truth := read_truth(folder)).quake
     ]
@@ -78,8 +79,9 @@ def _measurement(folder: Path, truth: Truth) -> Measurement[list[features.Inputs
 
 def _measured(folder: Path, truth: Truth) -> list[features.Inputs]:
     """Each P wave that is clear of its noise, and is not known to clip within the 3 s."""
-    earthquake = read_earthquake(folder, truth, True)
-    stations = {record.id: record for record in read_record_folder(folder).stations}
+    recording = read_record_folder(folder)
+    earthquake = read_earthquake(folder, truth, True, recording)
+    stations = {record.id: record for record in recording.stations}
     clipped = {
         log.station
         for log in earthquake.logs

@@ -27,6 +27,13 @@ def from_displacement(
 ) -> Reading | None:
     if wave.peaks.long_d <= 0:
         return None
+    magnitude = magnitude_of(wave, observation)
+    bound = bound_of(wave.peaks.long_d, wave.noise.long_d, wave.peaks.clipped)
+    spread = long_period_spread(observation.source.magnitude, _SPREAD_PER_UNIT)
+    return Reading(magnitude, bound, wave.name, wave.span_s, spread)
+
+
+def magnitude_of(wave: Wave, observation: StationObservation) -> float:
     a, b, c, d = _COEFFICIENTS[wave.name]
     depth_km = max(observation.source.depth_km, 0.0)
     # Long periods come from all of a rupture, so neither its start nor its nearest point will do.
@@ -34,7 +41,4 @@ def from_displacement(
         (observation.epicentral_km + observation.fault_km) / 2, max(depth_km, NEAREST_KM)
     )
     path = b * math.log10(range_km) + c * range_km - 0.005 * min(depth_km, 100.0) + d
-    magnitude = (math.log10(wave.peaks.long_d / _UNIT_M) + path) / a
-    bound = bound_of(wave.peaks.long_d, wave.noise.long_d, wave.peaks.clipped)
-    spread = long_period_spread(observation.source.magnitude, _SPREAD_PER_UNIT)
-    return Reading(magnitude, bound, wave.name, wave.span_s, spread)
+    return (math.log10(wave.peaks.long_d / _UNIT_M) + path) / a

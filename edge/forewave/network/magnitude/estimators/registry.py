@@ -6,20 +6,19 @@ from operator import mul
 from typing import NamedTuple
 
 from forewave.messages import Pick
-from forewave.models.magnitude import Calibration, brevity
+from forewave.models.magnitude import Calibration, Terms, brevity, terms_of
 from forewave.models.region import CRUSTAL
 from forewave.network.magnitude import ground
 from forewave.network.magnitude.estimators import (
     elarms,
     gba,
     jma,
+    joint,
     peng,
     tau_c_pd,
-    virtual_seismologist,
 )
 from forewave.network.magnitude.evidence import Bound, Context, Reading, StationObservation, Wave
 from forewave.network.magnitude.fusion import MagnitudeEstimate, pool
-from forewave.network.magnitude.terms import terms_of
 from forewave.physics.geodesy import Point
 from forewave.physics.scaling import magnitude_from_corner
 
@@ -49,6 +48,7 @@ class Estimator(NamedTuple):
     read: Reader
     saturates_at: float  # however long it looks
     relation: str | None = None  # the coefficients that it takes from the region
+    by_pick: bool = True  # it reads nothing else of a station
 
 
 # chosen: each saturates later, the longer the periods and the waves that it reads
@@ -57,8 +57,8 @@ ESTIMATORS = {
     "elarms_pv": Estimator(_of_pick(elarms.from_pv), 7.0, "pv"),
     "elarms_tau_p": Estimator(_of_pick(elarms.from_tau_p), 7.0, "tau_p"),
     "tau_c": Estimator(_of_pick(tau_c_pd.from_tau_c), 7.0, "tau_c"),
-    "virtual_seismologist": Estimator(_of_waves(virtual_seismologist.from_envelopes), 7.8),
-    "jma": Estimator(_of_waves(jma.from_displacement), 8.8),
+    "virtual_seismologist": Estimator(_of_waves(joint.from_envelopes), 7.8, by_pick=False),
+    "jma": Estimator(_of_waves(jma.from_displacement), 8.8, by_pick=False),
     "gba": Estimator(_of_pick(gba.from_neighbours), 7.0),
     "peng_baseline": Estimator(_of_pick(peng.from_baseline), 7.0),
     "peng_linear": Estimator(_of_pick(peng.from_linear), 7.0),
@@ -95,14 +95,17 @@ class Voter:
 
     def __call__(self, observation: StationObservation) -> list[list[Vote]]:
         """For each estimator."""
-        context, log, found = self._context, observation.log, []
+        context, found = self._context, []
+        log, _, range_km, _, source = observation[:5]
         correction = context.fitted.station_correction(log.station, log.latitude, log.longitude)
+        known: dict[tuple[str, float], tuple[Terms, float]] = {}
         for estimator, fits in self._estimators:
             votes = []
-            for reading in estimator.read(observation, context):
-                magnitude, bound, wave, span_s, spread = reading
-                terms, (fit, slopes) = terms_of(observation, reading), fits[wave]
-                brief = brevity(span_s, terms.unseen)
+            for magnitude, bound, wave, span_s, spread in estimator.read(observation, context):
+                if (wave, span_s) not in known:
+                    terms = terms_of(wave, span_s, range_km, source.depth_km, source.magnitude)
+                    known[wave, span_s] = terms, brevity(span_s, terms.unseen)
+                (terms, brief), (fit, slopes) = known[wave, span_s], fits[wave]
                 magnitude = fit.corrected(magnitude - sum(map(mul, slopes, terms)))
                 magnitude += correction - _BOUND_SLACK * bound
                 sigma = math.hypot(fit.within, fit.within_brief * brief) * spread

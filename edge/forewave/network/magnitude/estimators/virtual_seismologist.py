@@ -28,11 +28,11 @@ from forewave.physics import cua_heaton
 from forewave.physics.cua_heaton import Ground, Measure
 from forewave.units import Floats
 
-_MAGNITUDES = np.linspace(0.0, 10.0, 41)  # limit: where the relations are computed
-_STEP = _MAGNITUDES.item(1)
+MAGNITUDES = np.linspace(0.0, 10.0, 41)  # limit: where the relations are computed
+STEP = MAGNITUDES.item(1)
 _UNSATURATED = 12  # chosen: the place of M3 among those
 _FITTED_DEPTH_KM = 8.0  # chosen: the relations have no depth term; this is usual in their data
-_STEPS_PER_DECADE = 50  # chosen: of distance, so that curves are reused as the location settles
+STEPS_PER_DECADE = 50  # chosen: of distance, so that curves are reused as the location settles
 _STEPS_AT_ONCE = 25  # limit: half a decade costs little more than one step
 _FIELD: dict[Measure, int] = {"ZA": 0, "ZV": 1, "ZD": 2, "HA": 3, "HV": 4, "HD": 5}
 _THREE_COMPONENTS: tuple[Measure, ...] = ("ZV", "HA", "HV", "HD")
@@ -61,10 +61,7 @@ def from_envelopes(wave: Wave, observation: StationObservation, context: Context
         0 < hd >= ABOVE_NOISE * noise[5],
     )
     measures, capping, with_ratio, bound, spread = _plan(clear, ha > 0, zv > 0, hv > 0, clipped)
-    ground: Ground = "rock" if states_rock(observation) else "soil"
-    source = observation.source
-    range_km = math.hypot(observation.fault_km, max(source.depth_km - _FITTED_DEPTH_KM, 0.0))
-    step = round(_STEPS_PER_DECADE * math.log10(range_km)) if range_km > 1 else 0
+    ground, step = path_of(observation)
     curve = _curve(name, ground, measures, with_ratio, step)
     magnitude = _magnitude(peaks, curve)
     if capping:
@@ -72,8 +69,25 @@ def from_envelopes(wave: Wave, observation: StationObservation, context: Context
             magnitude, _magnitude(peaks, _curve(name, ground, capping, with_ratio, step))
         )
     return Reading(
-        magnitude, bound, name, span_s, spread * _flattening(curve.sums, source.magnitude)
+        magnitude,
+        bound,
+        name,
+        span_s,
+        spread * _flattening(curve.sums, observation.source.magnitude),
     )
+
+
+def path_of(observation: StationObservation) -> tuple[Ground, int]:
+    """The station's ground, and its step of distance."""
+    below_km = max(observation.source.depth_km - _FITTED_DEPTH_KM, 0.0)
+    range_km = math.hypot(observation.fault_km, below_km)
+    step = round(STEPS_PER_DECADE * math.log10(range_km)) if range_km > 1 else 0
+    return "rock" if states_rock(observation) else "soil", step
+
+
+def log_peaks(wave: cua_heaton.Wave, ground: Ground, step: int) -> Floats:
+    """[field of `Peaks`, magnitude]"""
+    return _log_peaks(wave, ground, step // _STEPS_AT_ONCE)[:, step % _STEPS_AT_ONCE]
 
 
 @cache
@@ -99,7 +113,7 @@ def _plan(
 
 def _flattening(curve: Sequence[float], magnitude: float) -> float:
     """Peaks near a large earthquake saturate, so the same scatter spans more of magnitude."""
-    at = min(max(round(magnitude / _STEP), _UNSATURATED), len(curve) - 2)
+    at = min(max(round(magnitude / STEP), _UNSATURATED), len(curve) - 2)
     return (curve[_UNSATURATED + 1] - curve[_UNSATURATED - 1]) / (curve[at + 1] - curve[at - 1])
 
 
@@ -109,19 +123,18 @@ def _magnitude(peaks: Peaks, curve: _Curve) -> float:
     for field, weight in weights:
         observed += weight * math.log10(peaks[field])
     if not sums[0] < observed < sums[-1]:
-        return 0.0 if observed <= sums[0] else _MAGNITUDES.item(-1)
+        return 0.0 if observed <= sums[0] else MAGNITUDES.item(-1)
     at = bisect_right(sums, observed) - 1
-    return _STEP * (at + (observed - sums[at]) / (sums[at + 1] - sums[at]))
+    return STEP * (at + (observed - sums[at]) / (sums[at + 1] - sums[at]))
 
 
 @lru_cache(maxsize=4096)
 def _curve(
     wave: cua_heaton.Wave, ground: Ground, measures: tuple[Measure, ...], ratio: bool, step: int
 ) -> _Curve:
-    weights, total = [], np.zeros(len(_MAGNITUDES))
-    log_peaks = _log_peaks(wave, ground, step // _STEPS_AT_ONCE)[:, step % _STEPS_AT_ONCE]
+    weights, total = [], np.zeros(len(MAGNITUDES))
     for measure in measures:
-        own = log_peaks[_FIELD[measure]]
+        own = log_peaks(wave, ground, step)[_FIELD[measure]]
         slope = (own.item(24) - own.item(16)) / 2  # from M4 to M6
         weights.append(
             (_FIELD[measure], slope / cua_heaton.sigma_log10(wave, measure, ground) ** 2)
@@ -129,7 +142,7 @@ def _curve(
         total += weights[-1][1] * own
     constant, slope, sigma = cua_heaton.ZAD[wave]
     ratio_weight = slope / sigma**2 if ratio else 0.0
-    total += ratio_weight * (constant + slope * _MAGNITUDES)
+    total += ratio_weight * (constant + slope * MAGNITUDES)
     # Thousands are kept, and a list would hold an object for each number.
     return _Curve(tuple(weights), ratio_weight, array("d", total.tobytes()))
 
@@ -138,9 +151,7 @@ def _curve(
 def _log_peaks(wave: cua_heaton.Wave, ground: Ground, block: int) -> Floats:
     """[field, step of distance, magnitude]"""
     steps = _STEPS_AT_ONCE * block + np.arange(_STEPS_AT_ONCE)[:, None]
-    range_km = 10 ** (steps / _STEPS_PER_DECADE)
-    found = np.array(
-        [cua_heaton.log10_peak(wave, m, _MAGNITUDES, range_km, ground) for m in _FIELD]
-    )
-    found[..., 1:] = np.maximum(np.diff(found), _LEAST_SLOPE * _STEP)
+    range_km = 10 ** (steps / STEPS_PER_DECADE)
+    found = np.array([cua_heaton.log10_peak(wave, m, MAGNITUDES, range_km, ground) for m in _FIELD])
+    found[..., 1:] = np.maximum(np.diff(found), _LEAST_SLOPE * STEP)
     return found.cumsum(axis=-1)
