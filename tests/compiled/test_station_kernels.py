@@ -1,5 +1,7 @@
 """The station's kernels give what NumPy gives: one by one, and through a whole station."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -128,7 +130,8 @@ def test_the_trigger_fires_at_the_same_samples(both_ways, rate_hz, size):
     counts[0, 8 * second : 10 * second], counts[0, 14 * second : 17 * second] = np.nan, 0.001
 
     def scanned():
-        signals = Signals(layout_of(1), 7, counts[:, :second], rate_hz)
+        # A run outlasts a C integer: on a 32-bit system, after 248 days at 100 Hz.
+        signals = Signals(layout_of(1), sys.maxsize - 7, counts[:, :second], rate_hz)
         detector, triggers, limits = Detector(signals, 1.2), [], []
         for start in range(0, count, size):
             signals.append(counts[:, start : start + size])
@@ -175,6 +178,14 @@ def test_a_station_says_the_same(both_ways):
     w.assert_same_results(said, expected)
 
 
+def test_samples_may_lie_anywhere_in_a_drivers_buffer():
+    counts = w.shaken(12)
+    unaligned = np.frombuffer(b"!" + counts.tobytes(), float, offset=1).reshape(counts.shape)
+    said = w.play(unaligned)
+    assert w.only(Pick, said) and not unaligned.flags.aligned
+    w.assert_same_results(said, w.play(counts))
+
+
 def test_arrays_that_do_not_fit_are_refused(kernels):
     rows, row = np.zeros((3, 10)), np.zeros(3)
     for kernel, *arguments in [
@@ -188,7 +199,7 @@ def test_arrays_that_do_not_fit_are_refused(kernels):
         (kernels.put_columns, rows, np.zeros((3, 12)), 3),
         (kernels.vector_peaks, rows, 12, 2),
         (kernels.first_reaching, rows[:0], 1.0, 1.0),
-        (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80), 0),
+        (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80)),
     ]:
         with pytest.raises(ValueError, match="a kernel needs"):
             kernel(*arguments)

@@ -119,7 +119,6 @@ class Kernels(Protocol):
         counts: Floats,
         rules: "array[float]",
         state: "array[float]",
-        origin: int,
         /,
     ) -> list[tuple[int, int, bool]]: ...
 

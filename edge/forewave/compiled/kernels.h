@@ -12,6 +12,7 @@
  *
  * An argument of the wrong kind comes back empty, and the next REQUIRE raises the error. Arrays
  * and scratch memory are let go when the kernel returns. A kernel keeps the interpreter's lock.
+ * An Index may have only 32 bits, so no kernel is given a time, or a sample's place in its run.
  * `build.py` finds each KERNEL, and `interface.py` gives its signature.
  */
 #define Py_LIMITED_API 0x030b0000

@@ -70,10 +70,13 @@ static Py_buffer *view_of(Call *call, int flags) {
         return NULL;
     }
     call->held++;
-    if (!view->format || strcmp(view->format, "d") || (size_t)view->buf % _Alignof(double))
+    /* NumPy writes "=d" for an array that is not aligned. */
+    if (!view->format || strcmp(view->format + (*view->format == '='), "d"))
         fail(call, PyExc_TypeError, "an array of float64");
     return call->failed ? NULL : view;
 }
+
+static int is_aligned(const Py_buffer *view) { return (size_t)view->buf % _Alignof(double) == 0; }
 
 static double *copy_of(Call *call, Py_buffer *view) {
     double *copy = scratch(call, view->len / sizeof(double));
@@ -85,7 +88,7 @@ static Vector as_vector(Call *call, int flags) {
     Py_buffer *view = view_of(call, flags);
     if (!view) return (Vector){0};
     double *at = view->buf;
-    if (!PyBuffer_IsContiguous(view, 'C')) {
+    if (!PyBuffer_IsContiguous(view, 'C') || !is_aligned(view)) {
         if (flags & PyBUF_WRITABLE) fail(call, PyExc_TypeError, "contiguous");
         at = copy_of(call, view);
     }
@@ -98,7 +101,7 @@ static Matrix as_matrix(Call *call, int flags) {
     if (call->failed) return (Matrix){0};
     Index size = sizeof(double), rows = view->shape[0], columns = view->shape[1];
     Matrix m = {view->buf, rows, columns, view->strides[0] / size};
-    if ((columns > 1 && view->strides[1] != size) || view->strides[0] % size) {
+    if ((columns > 1 && view->strides[1] != size) || view->strides[0] % size || !is_aligned(view)) {
         if (flags & PyBUF_WRITABLE) fail(call, PyExc_TypeError, "contiguous in each row");
         m = (Matrix){copy_of(call, view), rows, columns, columns};
     }

@@ -76,11 +76,10 @@ static void fire(State *state, PyObject **hits, Index known_at, Index band, int 
     Py_XDECREF(hit);
 }
 
-/* The samples begin at a frame, whose index is `origin`. Without counts, no frame is dead. */
+/* The samples begin at a frame, and hits count from there. Without counts, no frame is dead. */
 KERNEL(scan_frames) {
     Matrix passed = matrix(call);
     Vector counts = vector(call), given = vector(call), kept = out_vector(call);
-    Index origin = integer(call);
     REQUIRE(given.count * sizeof(double) == sizeof(Rules));
     REQUIRE(kept.count * sizeof(double) == sizeof(State));
     const Rules *rules = (Rules *)given.at;
@@ -99,7 +98,7 @@ KERNEL(scan_frames) {
             stas[b] = (1 - weight) * stas[b] + weight * energy;
             totals[b] += energy;
             peaks[b] = peaks[b] < stas[b] ? stas[b] : peaks[b];
-            if (stas[b] > bands[b].limit) fire(state, &hits, origin + i + 1, b, 0);
+            if (stas[b] > bands[b].limit) fire(state, &hits, i + 1, b, 0);
         }
         if (end - start < frame) break; /* it is scanned again when there is more of it */
         EACH_OF(b, BANDS) bands[b].sta = stas[b];
@@ -108,7 +107,7 @@ KERNEL(scan_frames) {
         for (Index b = BANDS - 1; b >= 0; b--)
             if (end_frame(&bands[b], rules, state, totals[b] / frame, peaks[b])) fired = b;
         if (fired >= 0 && state->since_trigger > rules->slow_deaf_frames) {
-            fire(state, &hits, origin + end, fired, 1);
+            fire(state, &hits, end, fired, 1);
             continue;
         }
         if (state->disturbed && state->since_trigger > SLOW)

@@ -293,7 +293,7 @@ class CompiledFrames(_Frames):
         signals, start, end = self._signals, self.start, self._signals.end
         counts = _NO_COUNTS if signals.converter.rotated else signals.get(0, COUNTS, start, end)
         passed = signals.get(0, TRIGGER_BANDS, start, end)
-        hits = self._scan(passed, counts, self._rules, self._state, start)
+        hits = self._scan(passed, counts, self._rules, self._state)
         self.start = end - (end - start) % self.length
         self.armed = self._state[0] >= _WARM_FRAMES
-        return hits
+        return hits and [(start + count, band, slow) for count, band, slow in hits]
