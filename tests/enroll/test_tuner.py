@@ -11,8 +11,9 @@ import pytest
 
 from forewave.errors import InputError
 from forewave.messages import Channel, Packet, Pick
-from forewave.models.fitted import Model, dump_model
+from forewave.models.fitted import Model, Part, dump_model
 from forewave.nodes.station import StationNode
+from forewave.protection.settings import RuleSettings
 from forewave.services import host
 from forewave.services.runner import NodeRunner
 from forewave.services.upkeep.paths import tuning_path
@@ -29,11 +30,11 @@ NAME = "AM.R1"
 class Bench:
     """A station's unit, on ground whose time runs some twenty times too fast."""
 
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, rules=(), **settings):
         self.said, self.size_ms2, self.blind_packets = [], 1e-4, 0
         self.store = SimpleNamespace(load=lambda name: None)
         own = StationSettings(id=NAME, latitude=0, longitude=0, **settings)
-        self.unit = NodeRunner(self, "station", NAME, lambda: StationNode(own, CHANNELS))
+        self.unit = NodeRunner(self, "station", NAME, lambda: StationNode(own, CHANNELS, rules))
         self.tuner = Tuner(SimpleNamespace(state_dir=folder, model="default"), self.unit, Model())
 
     def speak(self, unit, message, now):
@@ -142,6 +143,16 @@ def test_a_model_damaged_on_disk_is_rolled_back_at_the_start(bench, tmp_path):
     restarted = Bench(tmp_path)
     assert (restarted.in_force("model"), restarted.in_force()) == ("default", 0.5)
     assert "rolled back: the model is missing or damaged" in restarted.unit.faults()[0]
+
+
+def test_a_model_that_the_rules_cannot_use_changes_nothing(tmp_path, clock):
+    part = Part({**Model().part("onsite").parameters, "site": {"joint_ln": 99}})
+    content = dump_model(Model("valley", {"onsite": part})).encode()
+    with Bench(tmp_path, [RuleSettings(name="siren", warn_at="0.05 g")]).running(clock) as bench:
+        bench.tuner.receive(content)
+        with pytest.raises(InputError, match=r"nothing was changed: .*onsite part is damaged"):
+            bench.tuner.change({"model": digest(content)})
+        assert bench.in_force("model") == bench.unit.node.protection.model.name == "default"
 
 
 def test_a_later_edit_of_the_stations_own_file_wins(bench, tmp_path):

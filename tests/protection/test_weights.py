@@ -42,6 +42,15 @@ def test_a_rule_waits_for_more_of_its_margin_the_more_lead_that_leaves():
     assert [acts(35.7, over) for over in (1.5, 2.1)] == [False, True]
 
 
+@pytest.mark.parametrize("weights", [None, {"wait_share": 1.0, "wait_share_per_s": 0.0}])
+def test_no_model_makes_a_rule_wait_until_the_s_wave_has_come(weights):
+    news = event(1, 5.5, latitude=35.05)
+    expected_ms2 = Site(weights=weights).hear(news)[0].pga_ms2
+    site = Site(weights=weights, warn_at=f"{expected_ms2 / 1.01} m/s2")
+    site.hear(Alive(station="XX.A", issued_ns=at(0)))
+    assert site.states(news) == ["on"]
+
+
 def test_a_new_model_is_used_at_once():
     site = Site(weights={}, warn_at="0.18 g")
     assert site.states(event(3, 6.0)) == []

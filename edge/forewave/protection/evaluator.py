@@ -187,9 +187,9 @@ class RuleEvaluator:
             return self._fused(outlook, own, lowered, steady_ns), False
         if steady_ns >= (known_ns := p_ns + fusion.CONFIRMATION_NS):
             return outlook, False
-        spare_s, least_s = (s_ns - known_ns) / NS_PER_S, self.rule.min_lead_s
+        spare_s = (s_ns - known_ns) / NS_PER_S
         share = fusion.wait_share(self._weights, spare_s)
-        can_wait = share > 0 and (not least_s or spare_s > least_s)
+        can_wait = share > 0 and spare_s > self.rule.min_lead_s
         return outlook, can_wait and self._needs_confirming(outlook, share, steady_ns)
 
     def _stands_ns(self, station: str) -> int:

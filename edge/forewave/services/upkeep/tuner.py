@@ -13,6 +13,7 @@ from forewave.config.tables import Where, convert, keys_of
 from forewave.errors import InputError
 from forewave.messages import Message, Now, Packet
 from forewave.models.fitted import Model, parse_model
+from forewave.models.site import read_site_weights
 from forewave.nodes.station import StationNode
 from forewave.services import host
 from forewave.services.runner import NodeRunner
@@ -113,6 +114,7 @@ class Tuner:
         if "model" in settings:
             digest = settings.pop("model")
             model = parse_model(self._file.read_model(digest), "the model")
+            read_site_weights(model.part("onsite").parameters)  # or it would fail half installed
             source = str(self._file.model_path(digest))
         tuned = dataclasses.replace(self._own, **settings)
         shake(Station(tuned, self._channels, model))
