@@ -3,27 +3,38 @@
 
 enum { B0, B1, B2, A1, A2, SOURCE, SECTION_COLUMNS };
 enum { LANES = 4 }; /* rows that are filtered side by side */
+enum { RUN = 8 }; /* samples for each visit to a section: few, so that the next overlaps it */
 
 /* A source is 0 for the input, or 1 more than the number of an earlier section. */
 static int is_source(double source, Index sections) { return source >= 0 && source <= sections; }
 
 WIDE static void run_lanes(Matrix sections, Vector outputs, Matrix states, Matrix samples,
                            double *restrict work, Matrix out, Index per_row) {
-    double(*state)[LANES] = (void *)work, (*signal)[LANES] = state + 2 * sections.rows;
+    double(*state)[LANES] = (void *)work;
+    double(*signal)[RUN][LANES] = (void *)(state + 2 * sections.rows);
     EACH_OF(lane, samples.rows) EACH_OF(k, 2 * sections.rows) state[k][lane] = row(states, lane)[k];
-    EACH_OF(i, samples.columns) {
-        EACH_OF(lane, samples.rows) signal[0][lane] = row(samples, lane)[i];
+    for (Index first = 0; first < samples.columns; first += RUN) {
+        Index count = shorter(RUN, samples.columns - first);
+        EACH_OF(lane, samples.rows)
+            EACH_OF(i, count) signal[0][i][lane] = row(samples, lane)[first + i];
         EACH_OF(k, sections.rows) {
             const double *c = row(sections, k);
-            Four x = *(Four *)signal[(Index)c[SOURCE]], *s = (Four *)state[2 * k];
-            Four y = c[B0] * x + s[0];
-            s[0] = c[B1] * x + s[1] - c[A1] * y;
-            s[1] = c[B2] * x - c[A2] * y;
-            *(Four *)signal[k + 1] = y;
+            double b0 = c[B0], b1 = c[B1], b2 = c[B2], a1 = c[A1], a2 = c[A2];
+            Four *in = (Four *)signal[(Index)c[SOURCE]], *passed = (Four *)signal[k + 1];
+            Four *s = (Four *)state[2 * k], s0 = s[0], s1 = s[1];
+            EACH_OF(i, count) {
+                Four x = in[i], y = passed[i] = b0 * x + s0;
+                s0 = b1 * x + s1 - a1 * y;
+                s1 = b2 * x - a2 * y;
+            }
+            s[0] = s0, s[1] = s1;
         }
-        EACH_OF(k, outputs.count) {
-            const double *y = signal[(Index)outputs.at[k]];
-            EACH_OF(lane, samples.rows) row(out, lane * per_row + k)[i] = y[lane];
+        EACH_OF(k, outputs.count) EACH_OF(lane, samples.rows) {
+            double(*y)[LANES] = signal[(Index)outputs.at[k]];
+            double *line = row(out, lane * per_row + k) + first;
+            /* There are more lines than the processor fetches ahead by itself. */
+            __builtin_prefetch(line + shorter(2 * RUN, samples.columns - first) - 1, 1);
+            EACH_OF(i, count) line[i] = y[i][lane];
         }
     }
     EACH_OF(lane, samples.rows) EACH_OF(k, 2 * sections.rows) row(states, lane)[k] = state[k][lane];
@@ -44,7 +55,7 @@ KERNEL(filter) {
         REQUIRE(whole.count == (double)samples.rows * outputs.count * samples.columns);
         out.at = whole.at;
     }
-    double *work = scratch(call, LANES * (3 * sections.rows + 1));
+    double *work = scratch(call, LANES * ((2 + RUN) * sections.rows + RUN));
     REQUIRE(sections.columns == SECTION_COLUMNS);
     REQUIRE(states.rows == samples.rows && states.columns >= 2 * sections.rows);
     REQUIRE(per_row >= outputs.count && out.columns == samples.columns);
