@@ -1,15 +1,20 @@
 """An aggregator that gets more than it can use, on a made-up clock."""
 
 from collections import deque
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
+from forewave.config.mqtt import MqttSettings
 from forewave.links import backlog, inlet
+from forewave.links.bus import Bus
+from forewave.links.mqtt_client import BufferedClient
 from forewave.messages import Alive, AliveBatch, Pick, Status
 from forewave.messages.wire import encode, topic_of, topic_root
 from forewave.units import NS_PER_S, to_ns
+from tests.support.broker import wait_for
 from tests.support.messages import NOW_NS, PICK, PLACE
 
 ROOT = topic_root("test")
@@ -69,3 +74,18 @@ def test_with_three_times_what_it_can_use_it_stays_seconds_behind_and_leaves_nob
         read(reader, block, more_waits=bool(waiting) and waiting[0][0] <= clock.now_s)
     assert max(late_s) < 4
     assert alive == set(names)
+
+
+def test_what_was_read_ahead_is_used_when_the_link_breaks(broker, clock, monkeypatch):
+    """Kept for the next connection, a pick that is dated by its arrival would pass for fresh."""
+    monkeypatch.setattr(BufferedClient, "is_behind", True)
+    monkeypatch.setattr(backlog, "_CATCH_UP_AFTER_S", -1)
+    brokers, heard = [MqttSettings(url=broker.url)], []
+    with closing(Bus(brokers, "main", [topic_of(PICK)], heard.append, gathers=True)) as bus:
+        bus.start()
+        wait_for(lambda: bus.connected, "the connection")
+        bus.send(PICK)
+        wait_for(lambda: bus._backlogs[0]._held, "the pick to be read ahead")
+        assert not heard
+        broker.stop()
+        wait_for(lambda: heard == [PICK], "the pick", 5)

@@ -167,6 +167,8 @@ class MqttLink:
             kind = _RefusedError if self._unanswered >= UNANSWERED_TRIES else ConnectionError
             doubt = "is our certificate accepted, or has it expired or been revoked?"
             raise kind(f"it hung up; {doubt}") from None
+        finally:  # nothing that was read may wait for the next connection, and be old by then
+            self._end_read(False, lambda: None)
 
     def _attend(self, client: BufferedClient) -> None:
         connection: Any = client.socket()
@@ -224,9 +226,12 @@ class MqttLink:
                 break
             self._send(client, Lane.URGENT)
             self._check(client.loop_read())
+        self._end_read(client.is_behind, partial(self._try_urgent, client))
+
+    def _end_read(self, more_waits: bool, send_urgent: Callable[[], object]) -> None:
         try:
             if self._on_read:
-                self._on_read(client.is_behind, partial(self._try_urgent, client))
+                self._on_read(more_waits, send_urgent)
         except Exception:
             self._note_error("handling a message")
 
