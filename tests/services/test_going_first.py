@@ -1,5 +1,6 @@
 """Real-time priority: only while it is needed, and never for another thread."""
 
+import gc
 import os
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
@@ -42,6 +43,16 @@ def test_a_sensors_thread_goes_first_while_the_ground_is_not_quiet(monkeypatch, 
     urgent = in_a_thread(best_allowed) if cores > 1 else os.SCHED_OTHER
     assert own == (os.SCHED_OTHER, urgent, urgent, os.SCHED_OTHER)
     assert set(of_others) == {os.SCHED_OTHER}
+
+
+def test_no_garbage_is_collected_in_a_packet_that_may_decide():
+    sink, station, collecting = _Sink(), SimpleNamespace(), []
+    node = SimpleNamespace(station=station)
+    sink.runner = SimpleNamespace(feed=lambda _: collecting.append(gc.isenabled()), node=node)
+    for station.quiet in (False, False, True, True):
+        in_a_thread(lambda: sink.packet(None))
+        assert gc.isenabled()
+    assert collecting == [True, False, False, True]
 
 
 def test_a_thread_that_may_not_go_first_carries_on(monkeypatch):

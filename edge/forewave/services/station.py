@@ -1,6 +1,7 @@
 """`forewave station`: one or many sensors in, relays and picks out."""
 
 import dataclasses
+import gc
 import logging
 import threading
 import time
@@ -42,7 +43,14 @@ class _Sink:
     _urgent = False  # the next packet may decide
 
     def packet(self, packet: Packet) -> None:
-        self.runner.feed(packet)
+        if self._urgent and gc.isenabled():
+            gc.disable()  # a collection that falls due waits until the actuators have their action
+            try:
+                self.runner.feed(packet)
+            finally:
+                gc.enable()
+        else:
+            self.runner.feed(packet)
         # Again at each packet, since another station's may come on the same thread.
         if (urgent := not self.runner.node.station.quiet) or self._urgent:
             self._urgent = urgent
