@@ -72,7 +72,7 @@ def joint_ln(alone: Floats, joint: Floats, table: Floats) -> Floats:
     """`table` is from `with_own`."""
     looks, own_ln, far_ln = RemoteLooks(*table[:-1]), table[-1], remote_ln(alone, table[:-1])
     wait, wait_per_s, share, share_slope, gain_ln = joint
-    waiting = np.fmax(np.minimum(wait + wait_per_s * looks.spare_s, 1.0), 0.0)
+    waiting = np.where(looks.spare_s > 0, np.clip(wait + wait_per_s * looks.spare_s, 0.0, 1.0), 0.0)
     shares = np.clip(share + share_slope * looks.time_term, 0.0, 1.0)
     least_ln = np.where(looks.plum_km, far_ln, looks.pga_ln) - looks.lowered_ln
     fused_ln = np.maximum(gain_ln + own_ln + shares * (far_ln - own_ln), least_ln)
