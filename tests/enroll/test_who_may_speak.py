@@ -179,12 +179,15 @@ def test_an_unknown_client_is_refused(network, tmp_path):
 
 
 def test_a_station_whose_certificate_has_expired_says_so_once_and_stops_hammering(broker, caplog):
+    def tries():  # Mosquitto uses the second words if the handshake is over before it looks up
+        return sum(map(broker.log().count, ("New connection from", "Client connection from")))
+
     link = MqttLink(MqttSettings(**broker.issue("station", "CI.CLC", days=-1)), "station")
     with contextlib.closing(link):
         link.start()
-        wait_for(lambda: broker.log().count("New connection") >= 3, "three tries")
+        wait_for(lambda: tries() >= 3, "three tries")
         time.sleep(3 * RETRY_S)  # a fourth would have come by now
-        assert broker.log().count("New connection") == 3
+        assert tries() == 3
     assert len(caplog.records) == 1
     assert "has it expired or been revoked?" in link.fault
 
