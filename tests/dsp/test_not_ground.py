@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from forewave.dsp.not_ground import is_not_ground
+from forewave.dsp.not_ground import Limits, measure_shape
 from tests.support.waveforms import earthquake, knock, times_s
 
 T = times_s(7)
@@ -22,4 +22,16 @@ RUMBLE = 0.1 * np.random.default_rng(0).normal(size=(3, len(T)))
     ],
 )
 def test_a_lone_blow_and_a_steady_hum_are_refused_and_an_earthquake_is_not(ms2, refused):
-    assert is_not_ground(ms2, 100.0) == refused
+    assert Limits().refuse(measure_shape(ms2, 100.0)) == refused
+
+
+def test_clatter_is_refused_only_on_a_violent_machine_that_never_lets_up():
+    limits = Limits(share_on_machine=0.3, rising_on_machine=10)
+    clatter = RUMBLE * np.where(T > 5, 15, 5)
+    blows = sum(knock(T, at_s, 12.0, hz=30) for at_s in np.arange(0.2, 7, 0.9))
+    weak, strong = (earthquake(T, 1, s_ms2=ms2, p_ms2=ms2 / 10) for ms2 in (0.3, 4.0))
+    rattles = [
+        bool(limits.is_rattle(measure_shape(ms2, 100.0)))
+        for ms2 in (6 * HUM + clatter, 6 * HUM + strong, HUM + weak, blows + weak)
+    ]
+    assert rattles == [True, False, False, False]

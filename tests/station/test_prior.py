@@ -182,7 +182,7 @@ def test_noise_of_another_kind_takes_back_a_forecast_and_no_more():
     discriminator = new_discriminator()
     discriminator.set_prior(CEILING)
     busy_hour(discriminator, SLAM)
-    priors = [trigger(discriminator, FAINT_QUAKE, START_NS + HOUR_NS + n).prior for n in range(20)]
+    priors = [trigger(discriminator, FAINT_QUAKE, START_NS + HOUR_NS + n).prior for n in range(30)]
     assert priors[0] == pytest.approx(ORDINARY_PRIOR)
     assert priors[-1] > 10 * ORDINARY_PRIOR  # the earthquakes came
 

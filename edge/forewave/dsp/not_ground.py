@@ -1,58 +1,102 @@
-"""Two shapes that no earthquake has. They bound the classifier on noise unlike any that it saw."""
+"""Shapes that no earthquake has. They bound the classifier on noise unlike any that it saw."""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from forewave.dsp.shaking_features import PEAK_WITHIN_S, size_ms2
-from forewave.units import Floats
+from forewave.units import G_MS2, Floats
 
 _ATTACK_S = 0.3  # chosen: a blow takes less to reach its peak
 _STILL_S = 2.0  # chosen: longer than a station takes to settle, on its first samples
 _RING_S = 0.6  # chosen: and little of it is left after this
-_BEFORE_BLOW = 0.08  # chosen: of the peak; an earthquake's P wave is larger
-_AFTER_BLOW = 0.25  # chosen: of the peak; an earthquake's coda is larger
 _SLOW_HZ = 12.0  # chosen: most of an earthquake's power lies below it
-_SLOW_SHARE = 0.45  # chosen: of the power; with less, something faster dominates
-_FAINT_SHARE = 0.02  # chosen: of the power; an earthquake this faint does not account for the peak
-_RISING = 2.0  # chosen: in power, over the seconds before; a machine's slow part is steadier
+_FRAME_S = 0.25  # chosen: hammering leaves a pause this long, and a motor none
+_VIOLENT_MS2 = 0.08 * G_MS2  # chosen: more than a machine that one would work beside
+_TINY = 1e-18  # limit: a dead channel divides nothing by zero
 
 
-def is_not_ground(raw_ms2: Floats, rate_hz: float) -> bool:
-    """Of [channel, sample], for the peak of its last `PEAK_WITHIN_S`."""
+class Shape(NamedTuple):
+    """Of the peak of the last `PEAK_WITHIN_S`. What the samples cannot show is infinite."""
+
+    before: Any  # the motion before the peak, over the peak
+    after: Any  # and after it
+    slow_share: Any  # of the power
+    rising: Any  # the slow power, over that of the seconds before
+    slow_share_on_machine: Any  # only while a violent hum never lets up
+
+
+class Limits(NamedTuple):
+    """A fit sets them. These are for a model file that has none. A shape may hold many rows."""
+
+    before_blow: float = 0.08
+    after_blow: float = 0.25
+    faint_share: float = 0.02
+    slow_share: float = 0.45
+    rising: float = 2.0
+    share_on_machine: float = 0.0
+    rising_on_machine: float = 0.0
+
+    def refuse(self, shape: Shape) -> Any:
+        return self.is_lone_blow(shape) | self.is_steady_hum(shape) | self.is_rattle(shape)
+
+    def is_lone_blow(self, shape: Shape) -> Any:
+        """It leaps out of stillness, and has left no coda, or none yet."""
+        return (shape.before < self.before_blow) & (shape.after < self.after_blow)
+
+    def is_steady_hum(self, shape: Shape) -> Any:
+        """It is mostly high-pitched, and nothing slow rises beneath that, unless very faintly."""
+        steady = (shape.slow_share < self.slow_share) & (shape.rising < self.rising)
+        return steady | (shape.slow_share < self.faint_share)
+
+    def is_rattle(self, shape: Shape) -> Any:
+        """The sensor rides on a machine, whose clatter and folded harmonics reach every band."""
+        buried = shape.slow_share_on_machine < self.share_on_machine
+        return buried & (shape.rising < self.rising_on_machine)
+
+
+def measure_shape(raw_ms2: Floats, rate_hz: float) -> Shape:
+    """Of [channel, sample]."""
     # The median. NumPy's own loads its masked arrays, which cost a station a megabyte.
     ranked, count = np.sort(raw_ms2), raw_ms2.shape[1]
     motion = raw_ms2 - (ranked[:, (count - 1) // 2, None] + ranked[:, count // 2, None]) / 2
-    first = max(motion.shape[1] - round(PEAK_WITHIN_S * rate_hz), 0)
-    return _is_lone_blow(motion, first, rate_hz) or _is_steady_hum(motion, first, rate_hz)
+    first = max(count - round(PEAK_WITHIN_S * rate_hz), 0)
+    return Shape(*_around_peak(motion, first, rate_hz), *_slow_part(motion, first, rate_hz))
 
 
-def _is_lone_blow(motion: Floats, first: int, rate_hz: float) -> bool:
-    """It leaps out of stillness, and has left no coda, or none yet."""
+def _around_peak(motion: Floats, first: int, rate_hz: float) -> tuple[float, float]:
     sizes = size_ms2(motion)
     at = first + int(sizes[first:].argmax())
     if at < _STILL_S * rate_hz:  # the samples begin at it, so nothing shows a stillness
-        return False
-    before = motion[:, : at - round(_ATTACK_S * rate_hz)]
-    after = motion[:, at + round(_RING_S * rate_hz) :]
-    return bool(
-        np.abs(before).max() < _BEFORE_BLOW * sizes[at]
-        and np.abs(after).max(initial=0.0) < _AFTER_BLOW * sizes[at]
-    )
+        return math.inf, math.inf
+    before = np.abs(motion[:, : at - round(_ATTACK_S * rate_hz)]).max()
+    after = np.abs(motion[:, at + round(_RING_S * rate_hz) :]).max(initial=0.0)
+    return float(before / (sizes[at] + _TINY)), float(after / (sizes[at] + _TINY))
 
 
-def _is_steady_hum(motion: Floats, first: int, rate_hz: float) -> bool:
-    """It is mostly high-pitched, and nothing slow is rising beneath that, unless very faintly."""
+def _slow_part(motion: Floats, first: int, rate_hz: float) -> tuple[float, float, float]:
     across = motion[1:] if len(motion) > 1 else motion
     if first < rate_hz:
-        return False
+        return math.inf, math.inf, math.inf
     slow, whole = _powers(across[:, first:], rate_hz)
-    if slow < _FAINT_SHARE * whole:
-        return True
-    return slow < _SLOW_SHARE * whole and slow < _RISING * _powers(across[:, :first], rate_hz)[0]
+    share = slow / (whole + _TINY)
+    rising = slow / (_powers(across[:, :first], rate_hz)[0] + _TINY)
+    on_machine = 2 * (whole - slow) > _VIOLENT_MS2**2 and _hum_ms2(across, rate_hz) > _VIOLENT_MS2
+    return share, rising, share if on_machine else math.inf
 
 
 def _powers(motion: Floats, rate_hz: float) -> tuple[float, float]:
-    """Below `_SLOW_HZ`, and in all."""
+    """Half the mean square below `_SLOW_HZ`, and in all."""
     count = motion.shape[1]
     lines = np.fft.rfft(motion)[:, 1:]
     slow = lines[:, : int(_SLOW_HZ * count / rate_hz)]
     return float(np.vdot(slow, slow).real) / count**2, float(np.vdot(lines, lines).real) / count**2
+
+
+def _hum_ms2(motion: Floats, rate_hz: float) -> float:
+    """The root mean square above `_SLOW_HZ`, where that is least."""
+    count = round(_FRAME_S * rate_hz)
+    frames = motion[:, motion.shape[1] % count :].reshape(len(motion), -1, count)
+    fast = np.abs(np.fft.rfft(frames)[..., int(_SLOW_HZ * _FRAME_S) + 1 :]) ** 2
+    return math.sqrt(2 * fast.sum(axis=(0, 2)).min()) / count

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ MOST_DEVIATIONS = 6.0  # limit: how far from its mean a feature counts
 
 _SMALLEST_PEAK = 1e-12  # limit: a dead channel has no logarithm
 _MOST_LOG_RATIO = 12.0  # limit: how sure a waveform can make a station
+_OLDER_HOLD = 0.7  # chosen: for a model file that has none
 _CAUTION_SIGMAS = 0.5  # chosen: members disagree about what is unlike all they were fitted on
 
 
@@ -42,6 +43,8 @@ class Committee:
     deviation: Floats
     weights: tuple[Floats, ...]  # for each layer: [member, input, output]
     biases: tuple[Floats, ...]  # for each layer: [member, 1, output]
+    hold: float = _OLDER_HOLD  # the part of a verdict that outlasts a window which is against it
+    chosen: Mapping[str, Any] = field(default_factory=dict)  # by the fit; a station needs none
 
     def standardised(self, features: Floats) -> Floats:
         scores = (features - self.mean) / self.deviation
@@ -68,6 +71,8 @@ class Committee:
             "deviation": self.deviation.round(4).tolist(),
             "weights": [packed(layer) for layer in self.weights],
             "biases": [layer.round(3).tolist() for layer in self.biases],
+            "hold": self.hold,
+            "chosen": dict(self.chosen),
         }
 
 
@@ -97,6 +102,9 @@ def _committee(parameters: Mapping[str, Any], features: Sequence[str]) -> Commit
     deviation[rows] = np.maximum(finite(parameters["deviation"]).reshape(len(rows)), 1e-4)
     inputs[:, rows] = first.reshape(members, len(rows), width)
     biases = tuple(finite(layer) for layer in parameters["biases"])
-    committee = Committee(tuple(features), mean, deviation, (inputs, *others), biases)
+    hold, chosen = float(parameters.get("hold", _OLDER_HOLD)), dict(parameters.get("chosen", {}))
+    if not 0 <= hold < 1:
+        raise ValueError("the first window would decide alone")
+    committee = Committee(tuple(features), mean, deviation, (inputs, *others), biases, hold, chosen)
     committee.weigh(np.zeros((1, count)))  # layers that do not fit fail now, not at a trigger
     return committee

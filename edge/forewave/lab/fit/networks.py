@@ -3,7 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from forewave.units import Floats
+
 Singles = NDArray[np.float32]
+URN = 1 << 20
+
+
+def urn(weight: Floats) -> NDArray[np.int32]:
+    """`URN` row numbers, each as often as its weight asks, so that a draw is one integer."""
+    sums = np.cumsum(weight, dtype=float)
+    counts = np.diff(np.round(sums / sums[-1] * URN).astype(int), prepend=0)
+    return np.arange(len(weight), dtype=np.int32).repeat(counts)
 
 
 def gradients(

@@ -41,8 +41,7 @@ _QUIET_MS2 = 0.01  # chosen: too faint to move a relay, so the prior counts in f
 _LOUD_MS2 = 0.08  # chosen: such a trigger can move a relay, so the waveform must decide
 _LEAST_PRIOR_SHARE = 0.1  # chosen: the prior still breaks a tie
 
-# The part of the verdict so far that outlasts a window which speaks against it, and for it.
-_HOLD = 0.7  # chosen: a P wave fades, and an S wave may look like a knock
+# The part of the verdict so far that outlasts a window which speaks for an earthquake.
 _WAIT = 0.3  # chosen: one stray look must not be enough
 _LEAST_CARRIED_LOG_RATIO = 0.0  # chosen: the noise that it began in must not hide a P wave
 
@@ -109,8 +108,8 @@ class Discriminator:
         if math.isnan(log_ratio):
             return Classification(trigger.prior, 0.0, 0.0, "unusable samples", "P")
         log_odds = math.log(_odds(trigger.prior))
-        if self._fitted:
-            log_ratio = trigger.log_ratio = _accumulated(trigger.log_ratio, log_ratio)
+        if isinstance(model := self._model, Committee):
+            log_ratio = trigger.log_ratio = accumulated(trigger.log_ratio, log_ratio, model.hold)
             # The last window stands for all that follows: a forecast only hastens it, and learnt
             # noise only delays that of a loud trigger.
             either = min if log_odds > ORDINARY_LOG_ODDS else max
@@ -186,7 +185,7 @@ class Discriminator:
         if signature.bands:  # after the ceiling, or a high forecast would undo what was learnt
             excess = self._noise.excess(onset_ns, signature, quakes)
             # Where triggers keep coming to nothing, the ceiling sinks to the ordinary prior.
-            most = max(_odds(ceiling) / excess.of_any_kind, _odds(ORDINARY_PRIOR))
+            most = max(_odds(ceiling) / excess.of_any_kind**2, _odds(ORDINARY_PRIOR))
             odds = min(_odds(prior), most) / excess.alike
             prior = min(odds / (1 + odds), ceiling)
         return max(prior, floor)
@@ -196,12 +195,12 @@ def _odds(probability: float) -> float:
     return probability / (1 - probability)
 
 
-def _accumulated(so_far: float | None, log_ratio: float) -> float:
+def accumulated(so_far: float | None, log_ratio: float, hold: float) -> float:
     """Each window holds the last, so their ratios are averaged and not summed."""
     if so_far is None:
         return log_ratio
-    if so_far > log_ratio:
-        return log_ratio + _HOLD * (so_far - log_ratio)
+    if so_far > log_ratio:  # a P wave fades, and an S wave may look like a knock
+        return log_ratio + hold * (so_far - log_ratio)
     return log_ratio + _WAIT * min(max(so_far, _LEAST_CARRIED_LOG_RATIO) - log_ratio, 0.0)
 
 

@@ -14,11 +14,12 @@ _HOURS_PER_DAY = 24
 _KEPT_NS = 7 * NS_PER_DAY  # chosen: by then a trigger has faded to a thousandth
 _SAME_ONSET_NS = NS_PER_S // 10  # chosen: allows for rounding of a matched onset
 _REJECTED_LOG_ODDS = -1.0  # chosen: only what the waveform alone rejects is learnt
-_CLEAR_LOG_ODDS = 1.5  # chosen: by the waveform alone; noise seldom ends above this
+_CLEAR_LOG_ODDS = 2.5  # chosen: by the waveform alone; noise seldom ends above this
 _CODA_NS = 30 * NS_PER_S  # chosen: a small earthquake keeps triggering this long
 _ALIKE_RATIO = 0.5  # chosen: one source gives amplitudes within this factor
 _SMALLER_POWER = 3  # chosen: noise a tenth of a trigger's size says next to nothing about it
-_ALIKE_BANDS = 1.0  # chosen: the distance between two spectra, in log10, at a likeness of 1/e
+_ALIKE_BANDS = 1.5  # chosen: the distance between two spectra, in log10, at a likeness of 1/e
+_SHARPNESS = 4  # chosen: nearer spectra count almost in full, and further ones hardly
 _FREE_TRIGGERS = 1.0  # chosen: one trigger is no habit
 
 
@@ -103,7 +104,7 @@ class NoiseHistory:
                 if zv_ms < least_ms:
                     weight *= (zv_ms / least_ms) ** _SMALLER_POWER
                 away = math.dist(bands, other) / _ALIKE_BANDS if len(bands) == len(other) else 0.0
-                likeness = math.exp(-away * away)
+                likeness = math.exp(-(away**_SHARPNESS))
                 fading = math.exp((onset_ns - time_ns) / NS_PER_DAY)
                 lately = weight * fading**_HOURS_PER_DAY
                 in_a_day += likeness * weight * fading

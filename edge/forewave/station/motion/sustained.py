@@ -6,7 +6,7 @@ import numpy as np
 
 from forewave.dsp import shaking_features as features
 from forewave.dsp.beneath_blows import lull_ms2, rumble_ms2
-from forewave.dsp.not_ground import is_not_ground
+from forewave.dsp.not_ground import measure_shape
 from forewave.dsp.oscillation import steady_swing
 from forewave.models.motion import LEAST_MS2, SHARES, ShakingClassifier
 from forewave.station.ingest.signals import (
@@ -18,8 +18,6 @@ from forewave.station.ingest.signals import (
 )
 from forewave.units import G_MS2, Floats
 
-# chosen: the log odds that each of `SHARES` needs twice running, by scores on left-out sequences
-_SURE_LN = np.array([1.5, -1.0, 0.0])
 _LASTING_S = 0.2  # chosen: a spike or a knock in a tremor is briefer
 _OVER_LASTING = 2.0  # chosen: an earthquake spends that long above half its peak
 _SATURATING_S = 0.5  # chosen: a blow rings for less
@@ -60,7 +58,8 @@ class Sustained:
 
     def __init__(self, signals: Signals, classifier: ShakingClassifier) -> None:
         self._signals = signals
-        self._whole = _Verdicts(classifier, _SURE_LN, times=2)
+        self._limits = classifier.limits
+        self._whole = _Verdicts(classifier, np.array(classifier.sure_ln), times=2)
         self._beneath = _Verdicts(classifier, _SURE_BENEATH_LN, _TIMES_BENEATH)
 
     def measure(self, end: int, horizontals: bool) -> tuple[float, float]:
@@ -82,7 +81,8 @@ class Sustained:
         saturating = signals.near_full_scale(start, end)
         raw_peak_ms2, measures = features.measure(raw_ms2, signals.rate_hz, saturating)
         share = self._whole.share(measures)
-        if share and is_not_ground(raw_ms2[:, signals.first - end :], signals.rate_hz):
+        seen_ms2 = raw_ms2[:, signals.first - end :]
+        if share and self._limits.refuse(measure_shape(seen_ms2, signals.rate_hz)):
             share = 0.0
         level_ms2 = share * min(peak_ms2, raw_peak_ms2)
         # Corners are all that shows of the peaks of a wave that outgrows its sensor.
@@ -94,8 +94,12 @@ class Sustained:
             self._beneath.forget()
         else:
             low_band_ms2 = signals.get(rows, LOW_BAND_ACCELERATION, recent, end)
-            hidden_ms2 = self._beneath_blows(raw_ms2, low_band_ms2, low_peak_ms2, level_ms2)
-            if hidden_ms2 > level_ms2:
+            # A share of a blow is a guess, and gives way to a measurement of what lies beneath.
+            known_ms2 = level_ms2 if share == 1 else 0.0
+            hidden_ms2 = self._beneath_blows(raw_ms2, low_band_ms2, low_peak_ms2, known_ms2)
+            if hidden_ms2 > known_ms2 and not self._limits.is_rattle(
+                measure_shape(seen_ms2, signals.rate_hz)
+            ):
                 level_ms2, share = hidden_ms2, hidden_ms2 / low_peak_ms2
         if level_ms2 < _HARMFUL_SWING_MS2 < peak_ms2:
             swing = raw_ms2[-2 if len(raw_ms2) == 3 else -1 :, -signals.samples(_SWING_S) :]

@@ -15,11 +15,12 @@ from forewave.errors import InputError
 from forewave.formats.recordings.truth import Truth, read_truth
 from forewave.lab.fit.cache import Measurement, measurement
 from forewave.lab.fit.discriminator import rehearsal, shake_table
-from forewave.lab.fit.discriminator.committee import Schedule, fit_committee
+from forewave.lab.fit.discriminator.choices import fit_and_choose
+from forewave.lab.fit.discriminator.committee import Schedule
 from forewave.lab.fit.discriminator.examples import Examples, joined
 from forewave.lab.fit.discriminator.recorded import recorded_examples
 from forewave.lab.fit.discriminator.simulated import simulated_examples
-from forewave.lab.fit.discriminator.training_set import TrainingSet, weighted
+from forewave.lab.fit.discriminator.training_set import Mix, Pool, TrainingSet
 from forewave.lab.simulate import nuisances
 from forewave.messages.samples import Channel
 from forewave.models.discriminator import Committee, read_discriminator
@@ -28,7 +29,7 @@ from forewave.station.ingest.counts import CountsConverter
 from forewave.station.ingest.layout import Layout
 
 LEAST_RECORDS = 100  # of real earthquakes; fewer can adapt a discriminator, and not replace it
-SIMULATED_BATCHES, BATCH_NUISANCES = 8, 2000
+SIMULATED_BATCHES, BATCH_NUISANCES = 6, 2000
 SCHEDULE = Schedule()
 _PROBES = 24  # simulated nuisances that show whether the station still measures alike
 _log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ def fit(folders: Sequence[Path], model: Model) -> Part:
     groups = {truth.group for truth in truths.values()}
     credit = {truth.credit for truth in truths.values()} - {""}
     if is_enough(folders):
-        committee = fit_committee(full_training_set(folders), SCHEDULE)
+        committee = fit_and_choose(_groups(folders), SCHEDULE)
         return Part(committee.parameters(), tuple(sorted(groups)), tuple(sorted(credit)))
     base = model.part("discriminator")
     start = read_discriminator(base.parameters, NAMES)
@@ -51,7 +52,7 @@ def fit(folders: Sequence[Path], model: Model) -> Part:
         _log.warning("nothing in these records triggers, so the discriminator stays as it is")
         return base
     return Part(
-        rehearsal.adapted(start, weighted(list(by_group.values()))).parameters(),
+        rehearsal.adapted(start, Pool(list(by_group.values()))).parameters(),
         tuple(sorted({*groups, *base.fitted_on})),
         tuple(sorted({*credit, *base.credit})),
     )
@@ -69,8 +70,12 @@ def measurements(folders: Sequence[Path]) -> list[Measurement[Examples]]:
 
 
 def full_training_set(folders: Sequence[Path]) -> TrainingSet:
+    return Pool(_groups(folders)).training_set(Mix())
+
+
+def _groups(folders: Sequence[Path]) -> list[Examples]:
     by_group = _recorded(_fitted_truths(folders))
-    return weighted([*by_group.values(), joined(each.get() for each in _simulated())])
+    return [*by_group.values(), joined(each.get() for each in _simulated())]
 
 
 def _simulated() -> list[Measurement[Examples]]:

@@ -1,16 +1,17 @@
 """Fits the discriminator's networks on weighted examples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from forewave.dsp.features import NAMES
-from forewave.lab.fit.discriminator.training_set import TrainingSet
-from forewave.lab.fit.networks import Adam, gradients
-from forewave.models.discriminator import Committee
+from forewave.lab.fit.choice import Mask
+from forewave.lab.fit.discriminator.training_set import Singles, TrainingSet
+from forewave.lab.fit.networks import URN, Adam, gradients, urn
+from forewave.models.discriminator import MOST_DEVIATIONS, Committee
 
-_URN = 1 << 21
 _OF_P_AND_S = (0.4, 1.2)  # how much a wrong phase counts: S triggers are rare
 
 
@@ -26,12 +27,19 @@ class Schedule:
 
 
 def fit_committee(
-    training_set: TrainingSet, schedule: Schedule, start: Committee | None = None
+    training_set: TrainingSet,
+    schedule: Schedule,
+    start: Committee | None = None,
+    left_out: Sequence[Mask] = (),
 ) -> Committee:
-    """Each member starts from its own weights, and draws its own examples."""
-    rng = np.random.default_rng(0)
+    """Each member starts from its own weights, and draws its own examples.
+
+    `left_out` gives the rows that each never sees. A feature with no weight in `start` gets none.
+    """
+    rng = np.random.default_rng(schedule.steps)
     start = start or _untrained(training_set, schedule, rng)
-    inputs = start.standardised(training_set.features.astype(float)).astype(np.float32)
+    inputs = standardised(start, training_set.features)
+    unused = np.flatnonzero(~start.weights[0].any(axis=(0, 2)))
     targets = np.column_stack([training_set.quake, np.nan_to_num(training_set.s_wave)])
     of_phase = np.nan_to_num(np.interp(training_set.s_wave, (0, 1), _OF_P_AND_S))
     counted = np.column_stack([np.ones(len(of_phase)), of_phase]).astype(np.float32)
@@ -41,13 +49,11 @@ def fit_committee(
     weights = [layer.astype(np.float32) for layer in start.weights]
     biases = [layer.astype(np.float32) for layer in start.biases]
     adam = Adam([*weights, *biases])
-    # Each row stands in the urn as often as its weight asks, so that a draw is one integer.
-    urn = np.cumsum(training_set.weight).searchsorted(
-        (np.arange(_URN) + 0.5) / _URN * training_set.weight.sum()
-    )
-    jitters = (schedule.jitter * rng.normal(size=(16_384, len(NAMES)))).astype(np.float32)
+    members = np.arange(len(weights[0]))[:, None]
+    urns = np.array([urn(training_set.weight * ~each) for each in left_out or [np.zeros(1, bool)]])
+    jitters = (schedule.jitter * rng.normal(size=(4096, len(NAMES)))).astype(np.float32)
     for step in range(schedule.steps):
-        rows = urn[rng.integers(_URN, size=(len(weights[0]), schedule.batch))]
+        rows = urns[members % len(urns), rng.integers(URN, size=(len(members), schedule.batch))]
         batch = inputs.take(rows, 0)
         batch += jitters[rng.integers(len(jitters) - schedule.batch) :][: schedule.batch]
         rate = schedule.learning_rate * min((step + 1) / 100, 1 - step / schedule.steps)
@@ -55,6 +61,7 @@ def fit_committee(
         adam.step(gradients(weights, biases, batch, *wanted), rate)
         for layer in weights:
             layer *= 1 - rate * schedule.weight_decay
+        weights[0][:, unused] = 0
     return replace(
         start,
         weights=tuple(layer.astype(float) for layer in weights),
@@ -62,13 +69,19 @@ def fit_committee(
     )
 
 
+def standardised(committee: Committee, features: Singles) -> Singles:
+    """As a station does, in half the memory."""
+    scores = features - committee.mean.astype(np.float32)
+    scores /= committee.deviation.astype(np.float32)
+    return np.clip(scores, -MOST_DEVIATIONS, MOST_DEVIATIONS, out=scores)
+
+
 def _untrained(
     training_set: TrainingSet, schedule: Schedule, rng: np.random.Generator
 ) -> Committee:
-    weight = training_set.weight * training_set.quake
-    mean = np.average(training_set.features, axis=0, weights=weight).astype(float)
-    variance = np.average((training_set.features - mean) ** 2, axis=0, weights=weight)
+    quakes = training_set.features[urn(training_set.weight * training_set.quake)[::16]]
+    mean, deviation = quakes.mean(axis=0, dtype=float), quakes.std(axis=0, dtype=float)
     shapes, members = list(pairwise((len(NAMES), *schedule.hidden, 2))), schedule.members
     weights = tuple(rng.normal(size=(members, n, m)) / np.sqrt(n) for n, m in shapes)
     biases = tuple(np.zeros((members, 1, m)) for _, m in shapes)
-    return Committee(NAMES, mean, np.sqrt(variance) + 0.02, weights, biases)
+    return Committee(NAMES, mean, deviation + 0.02, weights, biases)

@@ -11,7 +11,7 @@ import numpy as np
 
 from forewave.dsp.features import NAMES
 from forewave.lab.fit.discriminator.committee import Schedule, fit_committee
-from forewave.lab.fit.discriminator.training_set import Singles, TrainingSet
+from forewave.lab.fit.discriminator.training_set import Mix, Pool, Singles, TrainingSet
 from forewave.models.discriminator import Committee
 
 TABLE = Path(__file__).with_name("rehearsal.npz")
@@ -45,7 +45,9 @@ def shipped_features() -> Singles:
         return np.asarray(table["low"] + table["levels"].T * table["step"], np.float32)
 
 
-def adapted(start: Committee, new: TrainingSet) -> Committee:
+def adapted(start: Committee, pool: Pool) -> Committee:
+    """It keeps what the fit of `start` chose."""
+    new = pool.training_set(Mix(*start.chosen.get("mix", ())), start.chosen.get("handicaps"))
     features = shipped_features()
     votes = start.votes(start.standardised(features.astype(float))).mean(axis=0)
     quake, s_wave = (0.5 + 0.5 * np.tanh(votes.T / 2)).astype(np.float32)

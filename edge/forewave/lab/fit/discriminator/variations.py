@@ -132,6 +132,8 @@ def through_a_sensor(clip: Clip, noise_ms2: float, rng: np.random.Generator) -> 
         at = np.abs(np.arange(ms2.shape[1]) - np.array(lags)[:, None])
         last = ms2.shape[1] - 1
         ms2 = np.take_along_axis(ms2, last - np.abs(last - at) % last, 1)
+    if len(ms2) == 3 and rng.random() < 0.06:
+        ms2 = _with_a_dead_element(ms2, rng)
     ms2 = ms2 + sensor_noise(Clip(ms2, clip.rate_hz), noise_ms2, rng)
     if is_smoothed := rng.random() < 0.12:  # as many sensors made for intensity are
         corner_hz = min(between(rng, 8, 25), 0.4 * clip.rate_hz)
@@ -144,6 +146,15 @@ def through_a_sensor(clip: Clip, noise_ms2: float, rng: np.random.Generator) -> 
         rail_ms2 = peak_ms2 * between(rng, 0.1, 0.7)
         ms2 = np.clip(ms2, -rail_ms2, rail_ms2)
     return Clip(ms2, clip.rate_hz)
+
+
+def _with_a_dead_element(ms2: Floats, rng: np.random.Generator) -> Floats:
+    """A horizontal one, or one of a seismometer's three slanted ones, which all channels share."""
+    is_slanted = rng.random() < 0.7
+    up = math.sqrt(1 / 3) * is_slanted
+    angle = np.pi / 6 * rng.integers(12) if is_slanted else np.pi / 2 * rng.integers(2)
+    axis = np.array([up, *(math.sqrt(1 - up * up) * f(angle) for f in (math.cos, math.sin))])
+    return np.asarray(ms2 - rng.uniform(0.9, 1) * np.outer(axis, axis @ ms2))
 
 
 def amid_a_nuisance(clip: Clip, onset_s: float, rng: np.random.Generator) -> Clip:

@@ -4,26 +4,26 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 
 from forewave.formats.recordings.truth import read_truth
 from forewave.lab.fit.cache import Measurement, measurement
-from forewave.lab.fit.motion import examples
-from forewave.lab.fit.networks import Adam, gradients
+from forewave.lab.fit.choice import inner_folds
+from forewave.lab.fit.motion import choices, examples
+from forewave.lab.fit.networks import URN, Adam, gradients, urn
 from forewave.models.fitted import Model, Part
 from forewave.models.motion import SHARES, ShakingClassifier
+from forewave.models.weights import forward
 from forewave.units import Floats
 
 _LEAST_RECORDS = 200  # real ones: a smaller set knows too few kinds of shaking
-_NUISANCES, _QUAKES = 32_000, 7000  # simulated clips
+_NUISANCES, _QUAKES = 22_000, 5600  # simulated clips
 _MEMBERS, _HIDDEN = 3, (64, 32)
-_STEPS, _BATCH, _RATE, _DECAY = 18_000, 192, 4e-3, 0.1
+_STEPS, _BATCH, _RATE, _DECAY = 14_000, 192, 4e-3, 0.1
+_SATURATING, _NEAR_FULL_SCALE_ONE_IN = 6, 5  # a column of the features; clips of noise
 _JITTER = 0.1  # noise on the inputs, in deviations: no fine detail may decide
-_SURELY, _SURELY_NOT = 0.8, 0.45  # of a share; between them, either answer is right
 _ROUNDS, _MARGIN_LN, _EASY_WEIGHT = 5, 3.0, 0.12  # of the search for hard examples
-_URN = 1 << 20
 
 
 def measurements(folders: Sequence[Path]) -> list[Measurement[np.ndarray]]:
@@ -43,39 +43,52 @@ def fit(folders: Sequence[Path], model: Model) -> Part:
     """With too few real earthquake records to fit, it is the part that `model` has."""
     if not (found := {each.folder: each.get() for each in measurements(folders)}):
         return model.part("motion")
-    used = [read_truth(folder) for folder, rows in found.items() if folder and len(rows)]
+    truths = {folder: read_truth(folder) for folder, rows in found.items() if folder and len(rows)}
+    used, groups = truths.values(), []
+    for folder, rows in found.items():
+        name = truths[folder].group if folder in truths else "simulated "
+        groups += [name] * len(rows) if folder else [f"{name}{n}" for n in rows["case"] % _MEMBERS]
     return Part(
-        fit_classifier(np.concatenate(list(found.values()))).parameters(),
+        fit_classifier(np.concatenate(list(found.values())), groups).parameters(),
         tuple(sorted({truth.group for truth in used})),
         tuple(sorted({truth.credit for truth in used} - {""})),
     )
 
 
 def fit_classifier(
-    rows: np.ndarray, steps: int = _STEPS, members: int = _MEMBERS
+    rows: np.ndarray, groups: Sequence[str], steps: int = _STEPS
 ) -> ShakingClassifier:
-    rng, features = np.random.default_rng(0), rows["features"]
+    """Until the last round each member leaves out some groups, whose scores set the thresholds."""
+    members, left_out = _MEMBERS, inner_folds(groups, _MEMBERS)
+    rng, features = np.random.default_rng(0), rows["features"].copy()
+    # Records do not say when noise came near a seismometer's full scale, as loud noise does.
+    features[(rows["share"] == 0) & (rows["case"] % _NEAR_FULL_SCALE_ONE_IN == 0), _SATURATING] = 1
     mean, deviation = features.mean(axis=0), features.std(axis=0) + 0.05
-    inputs, shares = (features - mean) / deviation, rows["share"][:, None]
-    targets = (shares >= _SURELY * SHARES).astype(np.float32)
-    counted = targets + (shares < _SURELY_NOT * SHARES)
+    inputs, (is_so, is_not) = (features - mean) / deviation, choices.labels(rows)
+    targets: np.ndarray = is_so.astype(np.float32)
+    counted = (is_so | is_not).astype(np.float32)
     # An earthquake matters most near its peak, and anything matters less where it is faint.
     weight = np.where(targets[:, -1], np.clip(rows["rank"], 0.2, 1), 1.0)
     weight *= np.clip(10 ** features[:, 0] / 0.5, 0.15, 1)
 
     shapes = list(pairwise((len(mean), *_HIDDEN, len(SHARES))))
-    weights = [(rng.normal(size=(members, n, m)) / n**0.5).astype(np.float32) for n, m in shapes]
-    biases = [np.zeros((members, 1, m), np.float32) for _, m in shapes]
-    # It shares the arrays that are being fitted.
-    classifier = ShakingClassifier(mean, deviation, *cast(Any, (tuple(weights), tuple(biases))))
-    adam, urn = Adam([*weights, *biases]), _urn(weight)
+    weights: list[np.ndarray] = [
+        (rng.normal(size=(members, n, m)) / n**0.5).astype(np.float32) for n, m in shapes
+    ]
+    biases: list[np.ndarray] = [np.zeros((members, 1, m), np.float32) for _, m in shapes]
+    adam, urns = Adam([*weights, *biases]), np.array([urn(weight * ~out) for out in left_out])
     jitters = (_JITTER * rng.normal(size=(4096, len(mean)))).astype(np.float32)
+    rounds, unseen = range(0, steps, -(-steps // _ROUNDS)), np.zeros_like(targets)
     for step in range(steps):
-        if step and step % (steps // _ROUNDS) == 0:
-            urn = _urn(weight * _emphasis(rows, classifier.log_odds(features)[:, 1], targets))
-        drawn = urn[rng.integers(_URN, size=(members, _BATCH))]
+        if step and step in rounds:
+            votes = forward(inputs, tuple(weights), tuple(biases))
+            harder = weight * _emphasis(rows, votes[..., 1].mean(axis=0), targets)
+            for member, out in enumerate(left_out):
+                unseen[out] = votes[member, out]
+                urns[member] = urn(harder if step == rounds[-1] else harder * ~out)
+        drawn = urns[np.arange(members)[:, None], rng.integers(URN, size=(members, _BATCH))]
         batch = inputs.take(drawn, 0)
-        batch += jitters.take(rng.integers(len(jitters), size=drawn.shape), 0)
+        batch += jitters[rng.integers(len(jitters) - _BATCH) :][:_BATCH]
         rate = _RATE * min((step + 1) / 100, 1 - step / steps)
         adam.step(
             gradients(weights, biases, batch, targets.take(drawn, 0), counted.take(drawn, 0)), rate
@@ -87,13 +100,8 @@ def fit_classifier(
         deviation.astype(float),
         tuple(layer.astype(float) for layer in weights),
         tuple(layer.astype(float) for layer in biases),
+        *choices.thresholds_and_limits(rows, groups, unseen),
     )
-
-
-def _urn(weight: Floats) -> np.ndarray:
-    """Each row as often as its weight asks, so that a draw is one integer."""
-    sums = np.cumsum(weight, dtype=float)
-    return np.asarray(sums.searchsorted((np.arange(_URN) + 0.5) / _URN * sums[-1]))
 
 
 def _emphasis(rows: np.ndarray, log_odds: Floats, targets: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import signal
 
 from forewave.dsp import shaking_features as features
+from forewave.dsp.not_ground import Shape, measure_shape
 from forewave.formats.recordings.record_folder import read_record_folder
 from forewave.formats.recordings.truth import Truth
 from forewave.lab.fit.discriminator import variations as vary
@@ -27,6 +28,7 @@ ROW = np.dtype(
         ("share", np.float32),
         ("rank", np.float32),
         ("case", np.int64),
+        ("shape", np.float32, len(Shape._fields)),
     ]
 )
 STRONG_ENOUGH_MS2 = 0.03  # of a record, to stand for strong shaking once it is scaled up
@@ -62,6 +64,7 @@ _BESIDE = (
     "rocking",
 )
 _Rng = np.random.Generator
+_Row = tuple[Floats, float, float, int, Shape]
 
 
 def recorded(folder: Path, truth: Truth) -> np.ndarray:
@@ -107,6 +110,8 @@ def simulated(seed: int, nuisances: int, quakes: int) -> np.ndarray:
             other += _machine(rng, rate_hz, other.shape[1], np.abs(other).max())
         if rng.random() < 0.04:
             other = _machine(rng, rate_hz, other.shape[1], vary.between(rng, 0.1, 0.7))
+        elif rng.random() < 0.025:
+            other = _rattling(rng, rate_hz, other.shape[1])
         rows += _windows(rng, 0 * other, other, rate_hz)
     for number in range(quakes):
         make = (_stochastic, _rumble, _rumble, _brief, _brief, _brief, _brief)[number % 7]
@@ -177,7 +182,7 @@ def _brief(rng: _Rng) -> Clip:
     return Clip(s.later(ms2, 5) / np.abs(ms2).max(), s.rate_hz)
 
 
-def _earthquake(rng: _Rng, clip: Clip, clipped: bool) -> list[tuple[Floats, float, float, int]]:
+def _earthquake(rng: _Rng, clip: Clip, clipped: bool) -> list[_Row]:
     quake, rate_hz = clip.ms2[[0, len(clip.ms2) // 2, -1]], clip.rate_hz
     peak_ms2 = features.size_ms2(quake).max() + 1e-12
     wanted_ms2 = vary.between(rng, 0.3, 4) if rng.random() < 0.7 else peak_ms2
@@ -234,9 +239,21 @@ def _machine(rng: _Rng, rate_hz: float, count: int, size_ms2: float) -> Floats:
     return np.asarray(running * size_ms2 / (np.abs(running).max() + 1e-12))
 
 
+def _rattling(rng: _Rng, rate_hz: float, count: int) -> Floats:
+    """A sensor on the machine itself. Its speed wanders, and now and then loose parts clatter."""
+    s = Shapes(rng, rate_hz, count / rate_hz)
+    hz = s.between(12, 60) * (1 + s.between(0.002, 0.04) * s.noise(0.05, 1)[0])
+    turns, ms2 = np.cumsum(hz) / rate_hz, s.between(0.03, 0.4) * s.noise(0.3, 200)
+    for harmonic in range(1, 7):
+        size = s.between(0.1, 1) / math.sqrt(harmonic) if harmonic > 1 else 1.0
+        ms2 += size * s.gains(0.5, 2) * np.sin(2 * np.pi * (harmonic * turns + rng.random((3, 1))))
+    clatter = s.noise(0.5, 200) * s.swell(s.between(0.05, 2)) * s.between(0.3, 3)
+    return (ms2 + s.later(clatter, rng.uniform(3, 9))) * s.between(0.3, 4)
+
+
 def _windows(
     rng: _Rng, quake: Floats, other: Floats, rate_hz: float, clipped: bool = False
-) -> list[tuple[Floats, float, float, int]]:
+) -> list[_Row]:
     """Through a sensor and a link that may be faulty, alike for earthquakes and nuisances."""
     if len(quake) == 3 and (choice := rng.random()) < 0.3:
         kept = [0] if choice < 0.1 else [0, 1, 2]
@@ -252,7 +269,7 @@ def _windows(
     kept_at, choice = np.arange(ms2.shape[1]), rng.random()
     if choice < 0.4:  # a gap, or a start, near the peak
         end = max(peak_at + round(rng.uniform(-3, 3 if choice < 0.25 else 0.5) * rate_hz), 0)
-        start = max(end - round(vary.between(rng, 1, 5) * rate_hz), 0) if choice < 0.25 else 0
+        start = max(end - round(vary.between(rng, 1, 9) * rate_hz), 0) if choice < 0.25 else 0
         if end < ms2.shape[1] - 2 * rate_hz:
             kept_at = np.delete(kept_at, slice(start, end))
             if rng.random() < 0.3:  # whose far side is taken for a new offset
@@ -273,7 +290,8 @@ def _windows(
         whole_ms2 = of_other[recent].max() + 3 * noise_ms2
         if peak_ms2 > LEAST_MS2:
             share = of_quake[recent].max() / whole_ms2
-            rows.append((measures, share, whole_ms2 / (of_other.max() + 3 * noise_ms2), case))
+            rank = whole_ms2 / (of_other.max() + 3 * noise_ms2)
+            rows.append((measures, share, rank, case, measure_shape(ms2[:, window], rate_hz)))
     return rows
 
 
