@@ -28,7 +28,7 @@ def test_a_lone_blow_and_a_steady_hum_are_refused_and_an_earthquake_is_not(ms2, 
 def test_clatter_is_refused_only_on_a_violent_machine_that_never_lets_up():
     limits = Limits(share_on_machine=0.3, rising_on_machine=10)
     clatter = RUMBLE * np.where(T > 5, 15, 5)
-    blows = sum(knock(T, at_s, 12.0, hz=30) for at_s in np.arange(0.2, 7, 0.9))
+    blows = sum(knock(T, at_s, 12.0, 30, 0.06) for at_s in np.arange(0, 7, 0.2))
     weak, strong = (earthquake(T, 1, s_ms2=ms2, p_ms2=ms2 / 10) for ms2 in (0.3, 4.0))
     rattles = [
         bool(limits.is_rattle(measure_shape(ms2, 100.0)))

@@ -12,7 +12,8 @@ _ATTACK_S = 0.3  # chosen: a blow takes less to reach its peak
 _STILL_S = 2.0  # chosen: longer than a station takes to settle, on its first samples
 _RING_S = 0.6  # chosen: and little of it is left after this
 _SLOW_HZ = 12.0  # chosen: most of an earthquake's power lies below it
-_FRAME_S = 0.25  # chosen: hammering leaves a pause this long, and a motor none
+_FRAME_S = 1 / _SLOW_HZ  # chosen: even rapid blows fade in that time, and a motor does not
+_STEADY_SHARE = 0.5  # chosen: of a hum's louder moments, which its lulls keep
 _VIOLENT_MS2 = 0.08 * G_MS2  # chosen: more than a machine that one would work beside
 _TINY = 1e-18  # limit: a dead channel divides nothing by zero
 
@@ -82,7 +83,7 @@ def _slow_part(motion: Floats, first: int, rate_hz: float) -> tuple[float, float
     slow, whole = _powers(across[:, first:], rate_hz)
     share = slow / (whole + _TINY)
     rising = slow / (_powers(across[:, :first], rate_hz)[0] + _TINY)
-    on_machine = 2 * (whole - slow) > _VIOLENT_MS2**2 and _hum_ms2(across, rate_hz) > _VIOLENT_MS2
+    on_machine = 2 * (whole - slow) > _VIOLENT_MS2**2 and _is_violent_hum(across, rate_hz)
     return share, rising, share if on_machine else math.inf
 
 
@@ -94,9 +95,10 @@ def _powers(motion: Floats, rate_hz: float) -> tuple[float, float]:
     return float(np.vdot(slow, slow).real) / count**2, float(np.vdot(lines, lines).real) / count**2
 
 
-def _hum_ms2(motion: Floats, rate_hz: float) -> float:
-    """The root mean square above `_SLOW_HZ`, where that is least."""
+def _is_violent_hum(motion: Floats, rate_hz: float) -> bool:
+    """By the root mean square within each frame, which leaves out most of the slow motion."""
     count = round(_FRAME_S * rate_hz)
     frames = motion[:, motion.shape[1] % count :].reshape(len(motion), -1, count)
-    fast = np.abs(np.fft.rfft(frames)[..., int(_SLOW_HZ * _FRAME_S) + 1 :]) ** 2
-    return math.sqrt(2 * fast.sum(axis=(0, 2)).min()) / count
+    sizes = np.sort(np.sqrt(frames.var(axis=2).sum(axis=0)))
+    lull, loud = sizes[len(sizes) // 10], sizes[-len(sizes) // 4]
+    return bool(sizes[0] > _VIOLENT_MS2 and lull > _STEADY_SHARE * loud)
