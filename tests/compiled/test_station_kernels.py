@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from forewave.dsp.not_ground import measure_shape
 from forewave.dsp.onset import onset_index
 from forewave.dsp.p_wave import longest_tau_p_s
 from forewave.dsp.peaks import all_below, count_equal, extremes, first_reaching, peaks, products
@@ -65,6 +66,19 @@ def test_onsets(both_ways, shape):
     for bad in (np.nan, np.inf):
         samples[-1, -2] = bad
         np.testing.assert_equal(*both_ways(onset_index, samples, 1, count))
+
+
+@pytest.mark.parametrize("shape", [(3, 700), (2, 601), (1, 700), (3, 219), (3, 1)])
+def test_the_shape_of_shaking(both_ways, shape):
+    rng = np.random.default_rng(0)
+    for size in (0.01, 0.3, 3.0):
+        raw_ms2 = size * rng.standard_t(3, shape) + [[9.8], [0.3], [-1]][: shape[0]]
+        np.testing.assert_allclose(*both_ways(measure_shape, raw_ms2, 100.0), rtol=1e-9)
+    for bad in (np.nan, np.inf):
+        raw_ms2[-1, -1] = bad
+        assert not np.isfinite(
+            [it.slow_share for it in both_ways(measure_shape, raw_ms2, 100.0)]
+        ).any()
 
 
 @pytest.mark.parametrize("rows", [1, 2, 3])
@@ -197,6 +211,8 @@ def test_arrays_that_do_not_fit_are_refused(kernels):
         (kernels.best_split, rows, 10, 1.0, 1.0),
         (kernels.copy_window, rows, 12, 3, 5, np.zeros(29)),
         (kernels.put_columns, rows, np.zeros((3, 12)), 3),
+        (kernels.around_peak, rows, 10, 1, 1),
+        (kernels.slow_power, rows[:, :0], 1),
         (kernels.vector_peaks, rows, 12, 2),
         (kernels.first_reaching, rows[:0], 1.0, 1.0),
         (kernels.scan_frames, rows, row, np.ones(12), np.zeros(80)),

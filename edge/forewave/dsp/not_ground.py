@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from forewave import compiled
 from forewave.dsp.shaking_features import PEAK_WITHIN_S, size_ms2
 from forewave.units import G_MS2, Floats
 
@@ -59,21 +60,28 @@ class Limits(NamedTuple):
 
 def measure_shape(raw_ms2: Floats, rate_hz: float) -> Shape:
     """Of [channel, sample]."""
+    first = max(raw_ms2.shape[1] - round(PEAK_WITHIN_S * rate_hz), 0)
+    attack, ring = round(_ATTACK_S * rate_hz), round(_RING_S * rate_hz)
+    at, peak_ms2, before_ms2, after_ms2 = _around_peak(raw_ms2, first, attack, ring)
+    before, after = before_ms2 / (peak_ms2 + _TINY), after_ms2 / (peak_ms2 + _TINY)
+    if at < _STILL_S * rate_hz:  # the samples begin at it, so nothing shows a stillness
+        before = after = math.inf
+    return Shape(before, after, *_slow_part(raw_ms2, first, rate_hz))
+
+
+def _around_peak(
+    raw_ms2: Floats, first: int, attack: int, ring: int
+) -> tuple[int, float, float, float]:
+    """The peak's place and size, and the largest sample before its attack and after its ring."""
+    if compiled.kernels:
+        return compiled.kernels.around_peak(raw_ms2, first, attack, ring)
     # The median. NumPy's own loads its masked arrays, which cost a station a megabyte.
     ranked, count = np.sort(raw_ms2), raw_ms2.shape[1]
     motion = raw_ms2 - (ranked[:, (count - 1) // 2, None] + ranked[:, count // 2, None]) / 2
-    first = max(count - round(PEAK_WITHIN_S * rate_hz), 0)
-    return Shape(*_around_peak(motion, first, rate_hz), *_slow_part(motion, first, rate_hz))
-
-
-def _around_peak(motion: Floats, first: int, rate_hz: float) -> tuple[float, float]:
     sizes = size_ms2(motion)
     at = first + int(sizes[first:].argmax())
-    if at < _STILL_S * rate_hz:  # the samples begin at it, so nothing shows a stillness
-        return math.inf, math.inf
-    before = np.abs(motion[:, : at - round(_ATTACK_S * rate_hz)]).max()
-    after = np.abs(motion[:, at + round(_RING_S * rate_hz) :]).max(initial=0.0)
-    return float(before / (sizes[at] + _TINY)), float(after / (sizes[at] + _TINY))
+    before, after = np.abs(motion[:, : max(at - attack, 0)]), np.abs(motion[:, at + ring :])
+    return at, sizes.item(at), float(before.max(initial=0.0)), float(after.max(initial=0.0))
 
 
 def _slow_part(motion: Floats, first: int, rate_hz: float) -> tuple[float, float, float]:
@@ -90,8 +98,11 @@ def _slow_part(motion: Floats, first: int, rate_hz: float) -> tuple[float, float
 def _powers(motion: Floats, rate_hz: float) -> tuple[float, float]:
     """Half the mean square below `_SLOW_HZ`, and in all."""
     count = motion.shape[1]
+    slow_lines = int(_SLOW_HZ * count / rate_hz)
+    if compiled.kernels:
+        return compiled.kernels.slow_power(motion, slow_lines)
     lines = np.fft.rfft(motion)[:, 1:]
-    slow = lines[:, : int(_SLOW_HZ * count / rate_hz)]
+    slow = lines[:, :slow_lines]
     return float(np.vdot(slow, slow).real) / count**2, float(np.vdot(lines, lines).real) / count**2
 
 
