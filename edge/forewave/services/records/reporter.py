@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _TIMEOUT_S = 120.0
 _NICE = 10
 # On a host that is never idle it would starve, and it may not raise its own priority again.
-_LOOK_EVERY_S, _STARVED_SHARE = 2.0, 0.03
+_LOOK_EVERY_S, _STARVED_SHARE = 2.0, 0.01  # beside one busy program it gets 0.003
 _STARVED = "the host is too busy"
 _FAULT_SHOWN_S = 3600.0
 _LOOKED_BACK = 5  # records, beyond one a station
@@ -128,16 +128,15 @@ def _attend(process: "subprocess.Popen[str]", when_idle: bool) -> str:
             os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
     with contextlib.suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
-    why, spent_s = f"it took more than {_TIMEOUT_S:g} s", 0.0
+    spent_s = 0.0
     for _ in range(round(_TIMEOUT_S / _LOOK_EVERY_S)):
         with contextlib.suppress(TimeoutExpired):
             return process.communicate(timeout=_LOOK_EVERY_S)[1]
         before_s, spent_s = spent_s, _cpu_s(process.pid)
         if when_idle and spent_s - before_s < _STARVED_SHARE * _LOOK_EVERY_S:
-            why = _STARVED
             break
     process.kill()
-    return why
+    return _STARVED if when_idle else f"it took more than {_TIMEOUT_S:g} s"
 
 
 def _cpu_s(pid: int) -> float:
