@@ -12,6 +12,7 @@ import pytest
 from forewave.messages import Association, Now
 from forewave.store import history as history_file
 from forewave.store.history import History
+from forewave.store.history_catalog import VERDICT, Entry, put_entry
 from forewave.store.history_events import put_action, put_event, sweep_actions
 from tests.support.broker import wait_for
 from tests.support.console import (
@@ -107,6 +108,32 @@ def test_false_and_missed_events_are_counted_and_follow_the_catalogue(served):
 
     served.say_at(at(3700), catalog(("late", 101, 5.0, 35.8), deleted_ids=("unalerted",)))
     served.until("score", lambda d: (d["confirmed"], d["false"], d["missed"]) == (2, 1, 0))
+
+
+@pytest.mark.parametrize("route", ["score", "performance", "events/first"])
+def test_an_answer_is_of_one_moment_though_the_history_changes_between_its_queries(
+    served, monkeypatch, route
+):
+    served.say(event(alert=False))
+    served.until("events", lambda d: d["events"])
+    run, written = History.run, []
+
+    def run_then_write(history, sql, *values):
+        found = run(history, sql, *values)
+        if VERDICT in sql and not written:
+            written.append(sql)
+            with history.transaction():
+                put_event(history, event(6, version=2), Now.at(at(6)))
+                put_entry(history, Entry("lost", at(900), 35.8, -117.6, 8.0, 5.0, True))
+        return found
+
+    monkeypatch.setattr(History, "run", run_then_write)
+    found = served.until(route, bool)
+    if route == "events/first":
+        assert found["version"] == len(found["versions"]) == 2
+    else:
+        counts = found.get("all", found)
+        assert (counts["unchecked"], counts["missed"]) == (1, 1)
 
 
 def test_exports_hold_the_same_events_and_keep_names_as_text(served):

@@ -3,12 +3,14 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from forewave.errors import InputError
+
+T = TypeVar("T")
 
 FORMAT_VERSION = 2
 _APPLICATION_ID = 0x46574156  # "FWAV"
@@ -108,6 +110,13 @@ class History:
     def run(self, sql: str, *values: Any) -> list[sqlite3.Row]:
         with self._lock:
             return self._db.execute(sql, values).fetchall()
+
+    def at_one_moment(self, read: Callable[[], T]) -> T:
+        """For an answer of several queries. Only a second try keeps the writer waiting."""
+        changes = self._db.total_changes
+        found = read()
+        with self._lock:
+            return found if self._db.total_changes == changes else read()
 
     def put_part(self, event_id: str, kind: str, key: str, time_ns: int, body: Any) -> None:
         """Does nothing for an event that is not held."""

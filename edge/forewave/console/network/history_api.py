@@ -27,7 +27,7 @@ class HistoryApi:
     ) -> None:
         self._recorder, self._stations, self._waveforms = recorder, stations, waveforms
         self.routes = {  # and the seconds for which an answer is kept
-            "score": (lambda _: json_answer(reports.score(self.history)), 1.0),
+            "score": (self._score, 1.0),
             "performance": (lambda _: json_answer(performance.summary(self.history)), 1.0),
             "performance.csv": (self._performance_csv, 1.0),
             "events": (self._events, 1.0),
@@ -87,8 +87,14 @@ class HistoryApi:
     def _named_row(self, request: Request) -> sqlite3.Row:
         return self.row(unquote(request.path.partition("/")[2]))
 
+    def _score(self, _: Request) -> Answer:
+        return json_answer(self.history.at_one_moment(lambda: reports.score(self.history)))
+
     def _event(self, request: Request) -> Answer:
-        return json_answer(reports.detail(self.history, self._named_row(request)))
+        history = self.history
+        return json_answer(
+            history.at_one_moment(lambda: reports.detail(history, self._named_row(request)))
+        )
 
     def _section(self, request: Request) -> Answer:
         row = self._named_row(request)

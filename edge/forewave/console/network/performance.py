@@ -34,10 +34,15 @@ _Row = dict[str, Any]
 
 def rows(history: History) -> list[_Row]:
     """Each alert and each miss, newest first. Place, time and size are the catalogue's, if any."""
-    events = paced(reports.rows(history, reports.LATEST_NS, _MOST_ROWS))
-    alerts = [_alert(row) for row in events if row["verdict"] in VERDICTS]
-    misses = history.run(f"SELECT * FROM catalog WHERE {MISSED} LIMIT {_MOST_ROWS}")
-    return sorted([*alerts, *map(_miss, paced(misses))], key=lambda row: row["origin_time"])[::-1]
+
+    def read() -> tuple[list[sqlite3.Row], list[sqlite3.Row]]:
+        events = paced(reports.rows(history, reports.LATEST_NS, _MOST_ROWS))
+        alerts = [row for row in events if row["verdict"] in VERDICTS]
+        return alerts, history.run(f"SELECT * FROM catalog WHERE {MISSED} LIMIT {_MOST_ROWS}")
+
+    alerts, misses = history.at_one_moment(read)
+    found = [*map(_alert, paced(alerts)), *map(_miss, paced(misses))]
+    return sorted(found, key=lambda row: row["origin_time"])[::-1]
 
 
 def summary(history: History) -> dict[str, Any]:
