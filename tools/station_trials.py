@@ -93,10 +93,20 @@ def earthquake_amid_blows(trial, number):
     return kind
 
 
+def earthquake_beside_a_machine(trial, number):
+    """Its pitch is steady, and it shakes the sensor with 0.1 to 0.5 g."""
+    hz = between(trial.rng, 12, min(48, 0.48 * trial.rate_hz))
+    turns = hz * np.arange(trial.ms2.shape[1]) / trial.rate_hz + trial.rng.random((3, 1))
+    trial.add(0, trial.rng.uniform(0.3, 1, (3, 1)) * np.sin(2 * np.pi * turns), (1, 5))
+    trial.add_earthquake(5, 5.5, (2 * LEVEL_MS2, 6 * LEVEL_MS2))
+    return "hum"
+
+
 def nuisances(arguments):
-    """How many of the cases act at 0.05 g, with the prior at its ceiling. The last scene should."""
+    """How many of the cases act at 0.05 g, with the prior at its ceiling. The last two should."""
     model, figures = load_model(arguments.model), {"cases": arguments.cases}
-    for scene in (alone, faint_then_loud, in_a_small_earthquake, earthquake_amid_blows):
+    hiding = (earthquake_amid_blows, earthquake_beside_a_machine)
+    for scene in (alone, faint_then_loud, in_a_small_earthquake, *hiding):
         acted = Counter()
         for number in range(arguments.cases):
             trial = Trial(number, arguments.rate)

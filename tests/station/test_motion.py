@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from forewave.errors import InputError
-from forewave.messages import Motion, Onsite
+from forewave.messages import Channel, Motion, Onsite
 from forewave.models.fitted import Model, Part
 from tests.support import waveforms as w
 
@@ -76,6 +76,40 @@ def test_an_earthquake_is_sustained_through_a_nuisance(kind):
 def test_an_earthquake_is_sustained_beside_a_louder_machine():
     samples = w.shaken(30, at_s=12) + NOT_SHAKING["a machine at 25 Hz"] / 3
     assert w.sustained_ms2(w.play(samples, model=w.BELIEVES_NOTHING)) > w.LEVEL_MS2
+
+
+def hum(t, peak_ms2, *pitches_hz):
+    phases = np.array([[0], [1], [2]])
+    return sum(peak_ms2 * ALL * np.sin(2 * np.pi * hz * t + phases) for hz in pitches_hz)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "peak_ms2", "pitches_hz"),
+    [(100, 2, [24.6]), (100, 8, [24.6]), (100, 4, [15]), (200, 3, [19, 38, 61]), (50, 4, [21])],
+)
+def test_beneath_a_violent_hum_the_ground_counts_for_what_it_is(rate_hz, peak_ms2, pitches_hz):
+    t = w.times_s(17, rate_hz)
+    humming = w.quiet(17, rate_hz) + hum(t, peak_ms2, *pitches_hz)
+    for s_ms2, least_ms2 in ((0.35, w.LEVEL_MS2), (0.1, 0)):
+        ground = w.earthquake(t, 8, p_ms2=s_ms2 / 6, s_ms2=s_ms2)
+        said = w.play(humming + ground, rate_hz, 100, model=w.BELIEVES_NOTHING)
+        assert least_ms2 <= w.sustained_ms2(said) < 1.2 * np.hypot(*ground[1:]).max()
+
+
+@pytest.mark.parametrize("kind", NOT_SHAKING)
+def test_a_violent_hum_does_not_make_shaking_of_what_is_not(kind):
+    samples = (w.quiet(30) + NOT_SHAKING[kind] / 3 + hum(T, 4, 31))[:, :1500]
+    assert w.sustained_ms2(w.play(samples, size=100, model=w.BELIEVES_NOTHING)) < w.LEVEL_MS2 / 2
+
+
+@pytest.mark.parametrize("s_ms2", [0.5, 2])
+def test_an_earthquake_that_wraps_a_digitiser_round_still_counts(s_ms2):
+    t, full = w.times_s(16), 2**23
+    channels = [Channel(f"HH{axis}", 7.5e8, "m/s") for axis in "ZNE"]
+    ms2 = w.quiet(16) + w.earthquake(t, 4, 0.01, 0.08, fade_s=9) + w.earthquake(t, 8, 0, s_ms2)
+    counts = (np.cumsum(ms2, axis=1) / 100 * 7.5e8 + full) % (2 * full) - full
+    said = w.play(counts, size=100, channels=channels, model=w.BELIEVES_NOTHING)
+    assert w.sustained_ms2(said) > w.LEVEL_MS2
 
 
 def hammer(t, peak_ms2, hz, every_s):

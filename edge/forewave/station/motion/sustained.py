@@ -6,6 +6,7 @@ import numpy as np
 
 from forewave.dsp import shaking_features as features
 from forewave.dsp.beneath_blows import lull_ms2, rumble_ms2
+from forewave.dsp.beneath_hum import without_hum
 from forewave.dsp.not_ground import measure_shape
 from forewave.dsp.oscillation import steady_swing
 from forewave.models.motion import LEAST_MS2, SHARES, ShakingClassifier
@@ -60,47 +61,34 @@ class Sustained:
         self._signals = signals
         self._limits = classifier.limits
         self._whole = _Verdicts(classifier, np.array(classifier.sure_ln), times=2)
-        self._beneath = _Verdicts(classifier, _SURE_BENEATH_LN, _TIMES_BENEATH)
+        # A second look is a second chance to err, so each share takes the strictest threshold.
+        self._under_hum = _Verdicts(classifier, max(classifier.sure_ln), times=2)
+        self._under_blows = _Verdicts(classifier, _SURE_BENEATH_LN, _TIMES_BENEATH)
+        self._near_range_at: int | None = None  # when an earthquake last neared the sensor's range
 
     def measure(self, end: int, horizontals: bool) -> tuple[float, float]:
         """Acceleration and velocity. The vertical stands in where no horizontal works."""
         signals, layout = self._signals, self._signals.layout
         rows = layout.shaking if horizontals else slice(layout.vertical, layout.vertical + 1)
-        recent = end - signals.samples(features.PEAK_WITHIN_S)
-        vertical, across, _ = signals.vector_peaks(rows, _ACCELERATION, recent, end)
-        alone = rows.stop - rows.start == 1
-        (peak_ms2,) = vertical if alone else across
+        recent, side = end - signals.samples(features.PEAK_WITHIN_S), rows.stop - rows.start > 1
+        (peak_ms2,) = signals.vector_peaks(rows, _ACCELERATION, recent, end)[side]
         if peak_ms2 < LEAST_MS2 or end - signals.first < signals.samples(features.LEAST_S):
             self._whole.forget()
-            self._beneath.forget()
+            self._forget_beneath()
             return 0.0, 0.0
-        vertical, across, _ = signals.vector_peaks(rows, _LOW_BAND, recent, end)
-        low_peak_ms2, peak_ms = vertical if alone else across
-        start = end - signals.samples(features.WINDOW_S)
-        raw_ms2 = signals.get(rows, RAW, start, end)
-        saturating = signals.near_full_scale(start, end)
-        raw_peak_ms2, measures = features.measure(raw_ms2, signals.rate_hz, saturating)
-        share = self._whole.share(measures)
-        seen_ms2 = raw_ms2[:, signals.first - end :]
-        if share and self._limits.refuse(measure_shape(seen_ms2, signals.rate_hz)):
-            share = 0.0
-        level_ms2 = share * min(peak_ms2, raw_peak_ms2)
-        # Corners are all that shows of the peaks of a wave that outgrows its sensor.
-        if share and not (saturating and self._keeps_saturating(recent, end)):
-            sizes = features.size_ms2(signals.get(rows, ACCELERATION, recent, end))
-            lasting_ms2 = np.sort(sizes).item(-signals.samples(_LASTING_S))
-            level_ms2 = min(level_ms2, _OVER_LASTING * lasting_ms2)
-        if peak_ms2 < _HIDING * low_peak_ms2:
-            self._beneath.forget()
-        else:
-            low_band_ms2 = signals.get(rows, LOW_BAND_ACCELERATION, recent, end)
-            # A share of a blow is a guess, and gives way to a measurement of what lies beneath.
-            known_ms2 = level_ms2 if share == 1 else 0.0
-            hidden_ms2 = self._beneath_blows(raw_ms2, low_band_ms2, low_peak_ms2, known_ms2)
-            if hidden_ms2 > known_ms2 and not self._limits.is_rattle(
-                measure_shape(seen_ms2, signals.rate_hz)
-            ):
+        low_peak_ms2, peak_ms = signals.vector_peaks(rows, _LOW_BAND, recent, end)[side]
+        raw_ms2 = signals.get(rows, RAW, end - signals.samples(features.WINDOW_S), end)
+        share, level_ms2 = self._of_whole(rows, raw_ms2, peak_ms2, end)
+        # A share of a blow or a hum is a guess, and gives way to a measure of what lies beneath.
+        known_ms2 = level_ms2 if share == 1 else 0.0
+        if peak_ms2 >= _HIDING * low_peak_ms2 and self._fills_lulls(rows, recent, end, known_ms2):
+            hidden_ms2 = max(
+                self._beneath_blows(raw_ms2, low_peak_ms2), self._beneath_hum(raw_ms2, low_peak_ms2)
+            )
+            if hidden_ms2 > known_ms2:
                 level_ms2, share = hidden_ms2, hidden_ms2 / low_peak_ms2
+        else:
+            self._forget_beneath()
         if level_ms2 < _HARMFUL_SWING_MS2 < peak_ms2:
             swing = raw_ms2[-2 if len(raw_ms2) == 3 else -1 :, -signals.samples(_SWING_S) :]
             swing_ms2, hz = steady_swing(swing, signals.rate_hz)
@@ -109,26 +97,80 @@ class Sustained:
         most_ms = level_ms2 / (2 * math.pi * _SLOWEST_HZ)
         return float(level_ms2), float(min(share * peak_ms, most_ms))
 
+    def _forget_beneath(self) -> None:
+        self._under_hum.forget()
+        self._under_blows.forget()
+
+    def _of_whole(
+        self, rows: slice, raw_ms2: Floats, peak_ms2: float, end: int
+    ) -> tuple[float, float]:
+        """The earthquake's share of the peak, and its level."""
+        signals = self._signals
+        start, recent = (
+            end - signals.samples(s) for s in (features.WINDOW_S, features.PEAK_WITHIN_S)
+        )
+        saturating = signals.near_full_scale(start, end)
+        raw_peak_ms2, measures = features.measure(raw_ms2, signals.rate_hz, saturating)
+        share = self._whole.share(measures)
+        if share and self._limits.refuse(measure_shape(raw_ms2, signals.rate_hz)):
+            share = 0.0
+        # Corners are all that shows of a wave that outgrows its sensor, and no shape is left.
+        cornered = saturating and self._keeps_saturating(recent, end)
+        if share:
+            self._near_range_at = end if saturating else None
+        elif (
+            cornered
+            and start < (self._near_range_at or start) < end
+            and signals.condition(recent, end).clipped(rows)
+        ):
+            share = 1.0
+        else:
+            return 0.0, 0.0
+        level_ms2 = share * min(peak_ms2, raw_peak_ms2)
+        if cornered:
+            return share, level_ms2
+        return share, min(level_ms2, self._most_ms2(signals.get(rows, ACCELERATION, recent, end)))
+
+    def _most_ms2(self, recent_ms2: Floats) -> float:
+        """The highest peak that the size which lasted bears out."""
+        sizes = np.sort(features.size_ms2(recent_ms2))
+        return _OVER_LASTING * float(sizes[-self._signals.samples(_LASTING_S)])
+
     def _keeps_saturating(self, start: int, end: int) -> bool:
         """A wave swings through the sensor's range again and again, and a blow does it once."""
         signals, length = self._signals, self._signals.samples(_SATURATING_S)
         ends = range(end, max(start, signals.first) + length - 1, -length)
         return sum(signals.near_full_scale(at - length, at) for at in ends) > 1
 
-    def _beneath_blows(
-        self, raw_ms2: Floats, low_band_ms2: Floats, low_peak_ms2: float, known_ms2: float
-    ) -> float:
-        """The level of an earthquake that a high-pitched peak hides.
+    def _fills_lulls(self, rows: slice, start: int, end: int, known_ms2: float) -> bool:
+        """Whether the slow motion could bear out more than is known, and so is worth the work."""
+        low_band_ms2 = self._signals.get(rows, LOW_BAND_ACCELERATION, start, end)
+        least_ms2 = max(LEAST_MS2, known_ms2 / _OVER_LULL)
+        return lull_ms2(low_band_ms2, self._signals.rate_hz) >= least_ms2
 
-        The work is done only where the lulls could bear out more than `known_ms2`.
-        """
+    def _beneath_blows(self, raw_ms2: Floats, low_peak_ms2: float) -> float:
+        """The level of an earthquake that high-pitched blows hide."""
         rate_hz = self._signals.rate_hz
-        if (
-            lull_ms2(low_band_ms2, rate_hz) < max(LEAST_MS2, known_ms2 / _OVER_LULL)
-            or (slow_ms2 := rumble_ms2(raw_ms2, rate_hz)) is None
-        ):
-            self._beneath.forget()
+        if (slow_ms2 := rumble_ms2(raw_ms2, rate_hz)) is None:
+            self._under_blows.forget()
             return 0.0
         slow_peak_ms2, measures = features.measure(slow_ms2, rate_hz, saturating=False)
-        level_ms2 = self._beneath.share(measures) * min(slow_peak_ms2, low_peak_ms2)
+        share = self._under_blows.share(measures)
+        if not share or self._limits.is_rattle(measure_shape(raw_ms2, rate_hz)):
+            return 0.0
+        level_ms2 = share * min(slow_peak_ms2, low_peak_ms2)
         return min(level_ms2, _OVER_LULL * lull_ms2(slow_ms2, rate_hz))
+
+    def _beneath_hum(self, raw_ms2: Floats, low_peak_ms2: float) -> float:
+        """The level of an earthquake that a machine hides, which ran through the whole window."""
+        signals, rate_hz = self._signals, self._signals.rate_hz
+        whole = raw_ms2.shape[1] >= signals.samples(features.WINDOW_S)
+        if not whole or (rest_ms2 := without_hum(raw_ms2, rate_hz)) is None:
+            self._under_hum.forget()
+            return 0.0
+        rest_peak_ms2, measures = features.measure(rest_ms2, rate_hz, saturating=False)
+        share = self._under_hum.share(measures)
+        if not share or self._limits.refuse(measure_shape(rest_ms2, rate_hz)):
+            return 0.0
+        recent_ms2 = rest_ms2[:, -signals.samples(features.PEAK_WITHIN_S) :]
+        return min(share * min(rest_peak_ms2, low_peak_ms2), self._most_ms2(recent_ms2))
