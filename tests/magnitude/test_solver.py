@@ -12,19 +12,21 @@ from forewave.network.magnitude.estimators.registry import ESTIMATORS
 from forewave.network.settings import CHOICES, DEFAULT_ESTIMATORS
 from forewave.physics.geodesy import from_local_km
 from forewave.units import to_ns
-from tests.support.magnitude import ORIGIN_S, PLACE, fed, reports, scenario_of, settled, size_of
+from tests.support.magnitude import (
+    ORIGIN_S,
+    PLACE,
+    UNITS,
+    amplified,
+    fed,
+    reports,
+    scenario_of,
+    settled,
+    size_of,
+)
 
 MODERATE = scenario_of(5.0)
 GREAT = scenario_of(7.2, count=16, spacing_km=25, seconds=50)
 CHEAP = replace(MEMS, sample_rate_hz=31.25)
-UNITS = ("_ms2", "_ms", "_m")
-
-
-def amplified(message, gain):
-    names = [name for name in message.__dataclass_fields__ if name.endswith(UNITS)]
-    return replace(
-        message, **{n: getattr(message, n) and getattr(message, n) * gain for n in names}
-    )
 
 
 def sized(messages, scenario=MODERATE, **options):

@@ -1,5 +1,6 @@
 """Simulated earthquakes through real stations, and into a solver that knows where they are."""
 
+from dataclasses import replace
 from functools import cache
 
 from forewave.lab.replay.run import run_station
@@ -21,6 +22,14 @@ from forewave.units import to_ns
 
 PLACE = (-40.0, 179.95)  # no shipped correction applies here
 ORIGIN_S = 7.0
+UNITS = ("_ms2", "_ms", "_m")
+
+
+def amplified(message, gain):
+    names = [name for name in message.__dataclass_fields__ if name.endswith(UNITS)]
+    return replace(
+        message, **{n: getattr(message, n) and getattr(message, n) * gain for n in names}
+    )
 
 
 def scenario_of(magnitude, count=6, spacing_km=20, instrument=RESEARCH, seconds=25, others=()):

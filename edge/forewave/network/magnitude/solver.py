@@ -146,7 +146,9 @@ class MagnitudeSolver:
             source = source._replace(rupture=line)
         logs = around.for_size(source.magnitude)
         observations = observe(logs, source, self._region.velocity, others)
-        parts = self._estimates(observations, source)
+        parts = self._estimates(observations, source, others)
+        if outlier := self._tally.outlier:
+            observations = [each for each in observations if each.log is not outlier.log]
         self._magnitude, sigma = self._fused(parts)
         source = Hypothesis(*place, self._magnitude, location_sigma_km, line)
         # The next round starts from the seismometers' own, so GNSS cannot feed on itself.
@@ -188,14 +190,20 @@ class MagnitudeSolver:
             self._extent_ns = now_ns
 
     def _estimates(
-        self, observations: Sequence[StationObservation], source: Hypothesis
+        self,
+        observations: Sequence[StationObservation],
+        source: Hypothesis,
+        others: Sequence[Hypothesis],
     ) -> dict[str, MagnitudeEstimate]:
+        def observe_until(log: StationLog, until_ns: int) -> StationObservation:
+            return observe([log], source, self._region.velocity, others, until_ns)[0]
+
         shift = self._region.magnitude.offset
         shift += self._context.fitted.area_correction(source.latitude, source.longitude)
         parts = {
             name: MagnitudeEstimate(magnitude + shift, sigma, ceiling, bound)
             for name, (magnitude, sigma, ceiling, bound) in self._tally.estimates(
-                observations
+                observations, observe_until
             ).items()
         }
         if self._uses_length and self._extent.estimate:
