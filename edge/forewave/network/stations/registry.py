@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from forewave.messages import Now
 from forewave.network.settings import NetworkSettings
-from forewave.network.stations.state import ALIVE_NS, FLOODS, WRONG_GAIN, StationState
+from forewave.network.stations.health import ALIVE_NS, FLOODS, WRONG_GAIN
+from forewave.network.stations.state import StationState
 from forewave.physics.geodesy import EARTH_RADIUS_KM, Point, point_of
 from forewave.units import NS_PER_DAY, NS_PER_S, Floats
 
