@@ -1,6 +1,7 @@
 """Trials of the network engine on simulated earthquakes and nuisances.
 
-python tools/network_trials.py [aftershocks] [omori] [waveforms] [coverage] [knocks] [--seeds 5]
+python tools/network_trials.py [aftershocks] [omori] [waveforms] [coverage] [knocks] [pairs]
+    [--seeds 5]
 
 `waveforms` and `knocks` simulate records and run the stations; the others simulate what they say.
 """
@@ -11,8 +12,9 @@ import math
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import product, takewhile
 from statistics import median
+from unittest.mock import patch
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from forewave.lab.replay.run import ReplayOptions, replay
 from forewave.lab.simulate import (
     MEMS,
     RESEARCH,
+    START_NS,
     Nuisance,
     Scenario,
     SimulatedEvent,
@@ -31,10 +34,11 @@ from forewave.lab.simulate import (
 from forewave.lab.simulate.nuisances import KINDS, distant
 from forewave.lab.simulate.traffic import StationErrors, alerted, match, play, station_messages
 from forewave.network.engine import Network
+from forewave.network.events import witnesses
 from forewave.nodes.aggregator import AggregatorNode
 from forewave.nodes.forecast import ForecastNode
 from forewave.physics.geodesy import from_local_km
-from forewave.units import to_ns
+from forewave.units import NS_PER_S, to_ns
 
 CENTRE = (35.7, -117.5)
 LOCAL_KINDS = sorted(KINDS.keys() - distant.KINDS.keys())
@@ -96,6 +100,39 @@ def knocks(seeds):
         scenario = Scenario(stations, (), nuisances, duration_s=26, seed=int(rng.integers(2**31)))
         alerts[kind] += bool(alerted(replay(simulate(scenario), WITHOUT_SITES)))
     return {"kinds": len(KINDS), "cases": len(cases), "alerts": +alerts}
+
+
+def pairs(seeds):
+    """25 stations pass for larger networks: 100 chance pairs a seed, and 10 earthquakes."""
+    stations, sizes = station_grid(25, 10.0, *CENTRE), (100, 1_000, 10_000, 50_000)
+    fooled = StationErrors(false_triggers=2, false_believed=1)
+    alerts, delays_s = Counter(), []
+    for number in range(100 * seeds[0], 100 * (seeds[-1] + 1)):
+        two = [stations[0], stations[1 + number % 8]]
+        messages = station_messages(Scenario([s for s in stations if s not in two], duration_s=6))
+        messages += station_messages(Scenario(two, duration_s=6, seed=number), fooled)
+        alerts.update(takewhile(partial(_first_alert_ns, stations, messages), sizes))
+    for number in range(10 * seeds[0], 10 * (seeds[-1] + 1)):
+        rng = np.random.default_rng(number)
+        place = map(float, from_local_km(*CENTRE, *rng.uniform(-12, 12, 2)))
+        quake = SimulatedEvent(1.0, *place, rng.uniform(3.5, 6.5))
+        messages = station_messages(Scenario(stations, [quake], duration_s=8, seed=number))
+        small_ns, *others_ns = (_first_alert_ns(stations, messages, size) for size in sizes)
+        delays_s.append([(each - small_ns) / NS_PER_S for each in (small_ns, *others_ns)])
+    return {
+        size: {
+            "false_alerts": alerts[size],
+            "earthquakes_delayed": f"{sum(each > 0 for each in column)} of {len(column)}",
+            "longest_delay_s": round(max(column), 2),
+        }
+        for size, column in zip(sizes, zip(*delays_s, strict=True), strict=True)
+    }
+
+
+def _first_alert_ns(stations, messages, size):
+    with patch.object(witnesses, "_SMALL_NETWORK", witnesses._SMALL_NETWORK * len(stations) / size):
+        events = alerted(play(Network(), messages, START_NS + to_ns(8)))
+    return events[0][0].issued_ns if events else None
 
 
 def aftershocks(seeds, omori=False, run=from_messages):
@@ -175,6 +212,7 @@ TRIALS = {
     "waveforms": partial(aftershocks, run=from_waveforms),
     "coverage": coverage,
     "knocks": knocks,
+    "pairs": pairs,
 }
 
 if __name__ == "__main__":

@@ -19,14 +19,15 @@ STATIONS = station_grid(16)
 FIRST = quake_at(2, 4, -3, 3.8)
 
 
-def onsets(quake, rise, time_s=HADLEY_KANAMORI.p_time_s):
-    """Each looks like a P wave, and rises so far above the motion before it."""
+def onsets(quake, rise, time_s=HADLEY_KANAMORI.p_time_s, stations=STATIONS, phase="P"):
+    """Each looks like that wave, and rises so far above the motion before it."""
     messages = []
-    for station in STATIONS:
+    for station in stations:
         away_km = distance_km(quake.latitude, quake.longitude, station.latitude, station.longitude)
         peak_ms2 = 20 / (math.hypot(away_km, quake.depth_km) + 2) ** 2
         onset_s = quake.at_s + float(time_s(away_km, quake.depth_km))
-        messages += picks_of(station, onset_s, peak_ms2=peak_ms2, pa_noise_ms2=peak_ms2 / rise)
+        sizes = {"peak_ms2": peak_ms2, "pa_noise_ms2": peak_ms2 / rise}
+        messages += picks_of(station, onset_s, phase=phase, **sizes)
     return messages
 
 
@@ -37,10 +38,23 @@ def test_a_p_wave_of_which_no_onset_stands_out_is_found_as_a_front():
     assert error_km(events[1][-1], second) < 4
 
 
+def test_s_waves_complete_a_front_that_has_too_few_p_waves():
+    second = quake_at(9, -2, 2, 4.0)
+    messages = messages_of(STATIONS, FIRST, errors=TIDY) + onsets(
+        second, 2.3, stations=STATIONS[:3]
+    )
+    assert len(alerted(run(messages, 22))) == 1
+    messages += onsets(second, 1.7, HADLEY_KANAMORI.s_time_s, phase="S")
+    events = alerted(run(messages, 22))
+    assert [round(seconds(event[-1].origin_ns)) for event in events] == [2, 9]
+    assert error_km(events[1][-1], second) < 4
+
+
+@pytest.mark.parametrize("phase", ["P", "S"])
 @pytest.mark.parametrize("depth_km", [8, 20])
-def test_s_waves_that_all_look_like_p_are_no_front(depth_km):
+def test_an_earthquake_s_own_s_waves_are_no_front(depth_km, phase):
     quake = replace(FIRST, depth_km=depth_km)
-    s_waves = onsets(quake, 2.3, HADLEY_KANAMORI.s_time_s)
+    s_waves = onsets(quake, 2.3, HADLEY_KANAMORI.s_time_s, phase=phase)
     assert len(alerted(run(messages_of(STATIONS, quake, errors=TIDY) + s_waves, 18))) == 1
 
 
@@ -60,6 +74,16 @@ def test_a_second_look_never_takes_the_id_of_an_event_that_it_may_replace():
         now = Now.at(START_NS)
         events.append(TrackedEvent.trial(network._context, candidate.first_p, events, now))
     assert [event.id for event in events] == [candidate.id + end for end in ("", "-2", "-3")]
+
+
+@pytest.mark.parametrize("follows", [False, True])
+def test_two_barely_believed_p_waves_alert_at_once_only_after_an_earthquake(follows):
+    two = STATIONS[:2]
+    messages = messages_of(two, *[FIRST][:follows], errors=TIDY)
+    for rank, station in enumerate(two):
+        messages += picks_of(station, 50 + rank, log_ratio=4.0, p_quake=0.6, pa_noise_ms2=0.003)
+    times_s = [seconds(event[0].issued_ns) for event in alerted(run(messages, 54))]
+    assert [each for each in times_s if each > 50] == ([51.5] if follows else [])
 
 
 @pytest.fixture

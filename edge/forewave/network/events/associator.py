@@ -243,10 +243,9 @@ class Associator:
         holders = dict.fromkeys(self.event_of(each) for each in members if each.phase == "P")
         ended = [event for event in holders if event is not None and not event.life.has_alerted]
         freed = [trigger for event in ended for trigger in self._dissolve(event, trial)]
-        for trigger in members:
-            tried = trial.waves["P"][trigger.station]
+        for trigger, tried in zip(members, list(trial.triggers()), strict=True):
             trial.remove(tried)
-            self._join(trial, trigger, "P", tried.fit_per_s, now)
+            self._join(trial, trigger, tried.phase, tried.fit_per_s, now)
             trigger.overlap_per_s, trigger.started_serial = (
                 tried.overlap_per_s,
                 tried.started_serial,

@@ -25,7 +25,7 @@ def duplicate_of(event: TrackedEvent, events: Sequence[TrackedEvent]) -> Tracked
 
 def same_source(one: TrackedEvent, other: TrackedEvent) -> bool:
     """Origin time trades off against distance, so the two are compared at the stations."""
-    if min(len(one.waves["P"]), len(other.waves["P"])) < 2:
+    if any(len(each.waves["P"]) < (1 if each.is_front else 2) for each in (one, other)):
         return False
     earlier, later = sorted((one, other), key=lambda event: event.first_p.onset_ns)
     footprint = earlier.footprint

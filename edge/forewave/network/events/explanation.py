@@ -22,7 +22,7 @@ from forewave.network.location.likelihood import (
     S_WIDENING,
 )
 from forewave.network.location.locator import SIGMA_KM_PER_S
-from forewave.network.stations.state import CLEAR_RISE, NOISE_PER_S, StationState, Trigger
+from forewave.network.stations.state import CLEAR_RISE, NOISE_PER_S, Phase, StationState, Trigger
 from forewave.units import NS_PER_S, S_PER_DAY
 
 GROWING_S = 2.0  # chosen: a P wave that is still growing triggers again within this time
@@ -93,14 +93,15 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
         as_later = _no_larger(trigger.peak_ms2, _SHAKING_OVER_PREDICTED * passage.s_ms2)
         if event.settled and trigger.looks_like == "P":
             as_later = min(as_later, _rises_no_more(trigger, _UNPICKED_RISE * usual_rise))
-    small = event.size.magnitude < _GROWN_MAGNITUDE and event.settled and time_s > _GROWN_S
+    grown = event.footprint.seconds(trigger.pick.issued_ns) > _GROWN_S
+    small = event.size.magnitude < _GROWN_MAGNITUDE and event.settled and grown
     if 0 < after_p_s < GROWING_S and not small:
         coda_per_s = _GROWING_PER_S * (_rises_no_more(trigger, _GROWING_RISE))
     elif after_p_s <= 0 and time_s < passage.p_s - passage.slack_s:
         coda_per_s = 0.0
     else:
         coda_per_s = _coda_per_s(trigger, passage, time_s, as_later)
-        coda_per_s *= 2 ** min(max(event.size.magnitude - 5, -2.0), 0.0)  # a brief source is simple
+        coda_per_s *= _complexity(event.size.magnitude)
     lag_s = passage.s_s - passage.p_s
     if time_s > passage.s_s + max(doubt_s, lag_s):
         return Explanation(coda_per_s=coda_per_s) if coda_per_s > _NEGLIGIBLE_PER_S else None
@@ -124,14 +125,20 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
     return Explanation(p_per_s * p_share, s_per_s * as_later, coda_per_s)
 
 
-def p_wave_per_s(event: TrackedEvent, trigger: Trigger) -> float:
-    """As its P wave alone, from wherever the source may be."""
-    return _LOOKS_P_SHARES[0] * _blurred(event, trigger)[0]
+def wave_per_s(event: TrackedEvent, trigger: Trigger, phase: Phase) -> float:
+    """As that one wave alone, from wherever the source may be."""
+    shares = _LOOKS_P_SHARES if trigger.looks_like == "P" else _LOOKS_S_SHARES
+    return shares[phase == "S"] * _blurred(event, trigger)[phase == "S"]
 
 
-def swell_per_s(trigger: Trigger) -> float:
+def swell_per_s(trigger: Trigger, magnitude: float) -> float:
     """How often any coda may swell like this, however faint it should be by now."""
-    return _SHAKING_PER_S * _rises_no_more(trigger, SWELL_RISE)
+    return _SHAKING_PER_S * _complexity(magnitude) * _rises_no_more(trigger, SWELL_RISE)
+
+
+def _complexity(magnitude: float) -> float:
+    """A brief source is simple: its waves trigger less often than those of an M5 or more."""
+    return math.pow(2, min(max(magnitude - 5, -2.0), 0.0))
 
 
 def join_threshold_per_s(trigger: Trigger) -> float:

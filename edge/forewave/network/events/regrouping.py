@@ -14,7 +14,7 @@ from forewave.network.events.explanation import (
     WELL_EXPLAINED_PER_S,
     explain,
     join_threshold_per_s,
-    p_wave_per_s,
+    wave_per_s,
 )
 from forewave.network.events.tracked_event import NetworkContext, TrackedEvent
 from forewave.network.events.wavefront import SLOWEST_P_KMS
@@ -123,7 +123,7 @@ class Regrouping:
                 sketched = len(members)
             trial = copy.copy(trigger)
             trial.overlap_per_s = overlaps_per_s[trigger]
-            trial.fit_per_s = p_wave_per_s(event, trial) if members else 1.0
+            trial.fit_per_s = wave_per_s(event, trial, "P") if members else 1.0
             trial.started_serial = None if members else event.serial
             least_per_s = join_threshold_per_s(trial) + trial.overlap_per_s
             weight = math.exp(event.solution.silence_but_one_ln) if members else math.inf

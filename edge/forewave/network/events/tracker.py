@@ -7,7 +7,7 @@ from itertools import islice
 from forewave.messages import Event, Message, Now, Poll
 from forewave.network.events import border, reports, wavefront
 from forewave.network.events.associator import Associator
-from forewave.network.events.bursts import FOLLOWING_PER_S, LEAST_STATIONS, Bursts
+from forewave.network.events.bursts import AROUND_KM, FOLLOWING_PER_S, LEAST_STATIONS, Bursts
 from forewave.network.events.duplicates import duplicate_of
 from forewave.network.events.explanation import (
     BACKGROUND_PER_S,
@@ -24,6 +24,7 @@ from forewave.network.events.witnesses import (
     sure_without_any_one,
 )
 from forewave.network.stations.state import StationState, Trigger
+from forewave.physics.geodesy import point_of
 from forewave.timing.freshness import is_fresh
 from forewave.units import NS_PER_S, to_ns
 
@@ -87,6 +88,7 @@ class Tracker:
             return []
         trial.measure(now.wall_ns, self.associator.others(trial, now))
         if duplicate_of(trial, [event for event in self.associator.events if event.life.alert]):
+            self._bursts.dismiss(members)
             return []
         return self._adopt(trial, members, now)
 
@@ -168,9 +170,11 @@ class Tracker:
         return self._advance(survivor, now) + self._publish(merged, now)
 
     def _update_p_real(self, event: TrackedEvent) -> None:
-        events_per_s = min(BACKGROUND_PER_S + event.forecast_per_s(), _MOST_EVENTS_PER_S)
-        events_per_s = FOLLOWING_PER_S if event.is_front else events_per_s
-        event.p_real = chance_real(event, event.independent_triggers(), events_per_s)
+        events_per_s, evidence = _events_per_s(event), event.independent_triggers()
+        if event.is_front:  # older waves are the rival, and each onset tells against them
+            s_waves = (event.waves["S"].get(t.station) for t in evidence if t.phase == "P")
+            events_per_s, evidence = FOLLOWING_PER_S, [*evidence, *filter(None, s_waves)]
+        event.p_real = chance_real(event, evidence, events_per_s)
 
     def _decide(self, event: TrackedEvent, now: Now) -> list[Message]:
         independent = event.independent_triggers()
@@ -211,10 +215,23 @@ class Tracker:
             return False
         stations = len(self._context.registry.by_name)
         more_ln = coincidences_ln(event, witnesses, stations, now.steady_ns)
+        if sum(trigger.phase == "P" for trigger in witnesses) > 1:
+            more_ln -= self._expected_ln(event) / 2  # as a coincidence takes two stations
         return (
             sure_without_any_one(witnesses, more_ln)
             and wavefront.is_local(event, witnesses)
             and any(self._is_fresh(trigger.latest_ns, now) for trigger in witnesses)
+        )
+
+    def _expected_ln(self, event: TrackedEvent) -> float:
+        """How much likelier than usual an earthquake is here. The map lacks the latest ones."""
+        here = point_of(event.solution.latitude, event.solution.longitude)
+        follows = any(
+            other.life.alert and math.dist(other.footprint.point, here) < AROUND_KM
+            for other in self.associator.events
+        )
+        return math.log(
+            (_MOST_EVENTS_PER_S if follows else _events_per_s(event)) / BACKGROUND_PER_S
         )
 
     def _is_fresh(self, time_ns: int, now: Now) -> bool:
@@ -250,6 +267,10 @@ class Tracker:
                 station.fast_until_ns = now.steady_ns + to_ns(fast_s)
                 polls.append(Poll(station=station.name, issued_ns=now.wall_ns, fast_alive_s=fast_s))
         return polls
+
+
+def _events_per_s(event: TrackedEvent) -> float:
+    return min(BACKGROUND_PER_S + event.forecast_per_s(), _MOST_EVENTS_PER_S)
 
 
 def _is_lone(event: TrackedEvent) -> bool:

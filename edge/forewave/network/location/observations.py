@@ -7,7 +7,7 @@ from forewave.network.location.footprint import Footprint
 from forewave.network.location.likelihood import Onset, Silence
 from forewave.network.location.locator import Frame, Solution
 from forewave.network.stations.state import StationState, Trigger
-from forewave.units import NS_PER_S
+from forewave.units import NS_PER_S, to_ns
 
 _EARLIEST = 14  # limit: the first P waves that locate an event
 _SECTORS = 12  # limit: the directions that may each add one more
@@ -29,6 +29,7 @@ _S_SHARES = (0.0, 0.5)  # chosen: and at a station with one
 _TRIGGER_OVER_NOISE = 10.0  # chosen: a peak that surely triggers, over the noise's RMS
 _TRIGGER_OVER_MOTION = 4  # chosen: the same, over the peak of motion under way
 _TRIGGER_OVER_CODA = 2  # chosen: the same, over an older event's predicted level
+_CROSSING_KMS = 7.0  # chosen: how fast a P wave spreads from the first station
 _UNKNOWN_NOISE_MS2 = 2e-3  # chosen: a cheap accelerometer's
 _DEAF_NS = 4 * NS_PER_S  # chosen: a trigger this soon before the first onset may be this event's
 
@@ -105,10 +106,12 @@ def silences_of(
         threshold_ms2 = _TRIGGER_OVER_NOISE * noise_ms2
         if station.motion and station.motion.time_ns > first_ns - _DEAF_NS:
             threshold_ms2 = max(threshold_ms2, _TRIGGER_OVER_MOTION * station.motion.za_ms2)
-        for footprint in older:
-            level_ms2 = footprint.at(station).level_ms2(footprint.seconds(until_ns))
-            threshold_ms2 = max(threshold_ms2, _TRIGGER_OVER_CODA * level_ms2)
         place = frame.local_km(station.point)
+        due_ns = min(first_ns + to_ns(math.hypot(*place) / _CROSSING_KMS), until_ns)
+        for footprint in older:  # they may have faded since they hid the P wave
+            passage = footprint.at(station)
+            level_ms2 = max(passage.level_ms2(footprint.seconds(ns)) for ns in (due_ns, until_ns))
+            threshold_ms2 = max(threshold_ms2, _TRIGGER_OVER_CODA * level_ms2)
         silences.append(Silence(*place, frame.seconds(until_ns), math.log10(threshold_ms2)))
         counted.append(station)
         if len(silences) == _MOST_SILENCES:
