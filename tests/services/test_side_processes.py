@@ -119,6 +119,20 @@ def test_a_cycle_that_dies_late_is_freed_but_not_during_an_alert(monkeypatch):
         gc.unfreeze()
 
 
+def test_stations_that_join_are_no_reason_to_walk_the_whole_heap(monkeypatch):
+    walked, sizes = [], [1000]
+    monkeypatch.setattr(heap, "sys", SimpleNamespace(getallocatedblocks=lambda: sizes[-1]))
+    quiet = dict.fromkeys(("set_threshold", "collect", "freeze"), lambda *_: None)
+    monkeypatch.setattr(
+        heap, "gc", SimpleNamespace(unfreeze=lambda: walked.append(sizes[-1]), **quiet)
+    )
+    collector = heap.Collector()
+    for blocks, stations in ((5000, 400), (9000, 800), (17_000, 800), (19_000, 800)):
+        sizes.append(blocks)
+        collector.collect(stations=stations)
+    assert walked == [19_000]
+
+
 def test_a_batch_counts_as_its_stations_against_the_consoles_limit(keeper):
     batch = AliveBatch(dict.fromkeys(map(str, range(console_keeper._LIMITS[AliveBatch] // 2)), 1))
     for _ in range(2):

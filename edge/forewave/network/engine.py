@@ -91,6 +91,11 @@ class Network:
         return self._registry.full
 
     @property
+    def station_count(self) -> int:
+        """Silent ones too."""
+        return len(self._registry.by_name)
+
+    @property
     def alerting(self) -> bool:
         events = self._tracker.associator.events
         return any(each.life.alert and not each.life.closed for each in events)

@@ -105,7 +105,8 @@ class AggregatorService(Service[AggregatorNode]):
             if (now_s := time.monotonic()) >= self._flagged_s:
                 self._flagged_s, flagged = now_s + FLAGGED_EVERY_S, node.network.flagged()
             self._console.condition = Condition(flagged, lost)
-            self._collector.collect(busy=node.network.alerting or node.network.overloaded)
+            busy = node.network.alerting or node.network.overloaded
+            self._collector.collect(busy, node.network.station_count)
 
     def details(self) -> dict[str, object]:
         return {"console": self._console.url if self.config.console.enabled else None}

@@ -148,7 +148,7 @@ def tables(figures: Figures) -> list[Table]:
                     SETUPS[it["setup"]],
                     f"{it['seconds'] / 3600:.1f}",
                     *(f"{share:.2%}" for share in it["share_on"].values()),
-                    "".join(it["causes"][:1]),
+                    "".join(it["causes"][:1]).partition("; not protecting")[0],
                 ]
                 for it in figures["health"]
             ],
