@@ -14,7 +14,7 @@ SITES = {"mill": BORDER - 0.15, "depot": BORDER + 0.15, "plant": BORDER + 0.05}
 RULE = {"evidence": ["network"], "mode": "pulse", "pulse_s": 0.2}
 
 
-def _announcing(aggregators):
+def _announcing(aggregators, stations=0):
     latest = {
         name: {line["id"]: line for line in program.lines("event")}
         for name, program in aggregators.items()
@@ -23,8 +23,14 @@ def _announcing(aggregators):
         name
         for name, events in latest.items()
         for line in events.values()
-        if line["alert"] and line["state"] == "active"
+        if line["alert"] and line["state"] == "active" and line["stations"] >= stations
     ]
+
+
+def _one_gave_way(aggregators):
+    """It may have taken the event back by now, as its epicentre moves across the border."""
+    ended = any(each.lines("event", alert=True, state="ended") for each in aggregators.values())
+    return ended or len(_announcing(aggregators)) == 1
 
 
 def test_each_site_acts_once_though_a_node_and_then_an_aggregator_die(
@@ -82,10 +88,9 @@ def test_each_site_acts_once_though_a_node_and_then_an_aggregator_die(
             cluster.kill(0)
             for relay in relays.values():
                 relay.wait("off")
-            wait_for(lambda: len(_announcing(aggregators)) == 1, "one aggregator to give way")
-            owner = aggregators.pop(*_announcing(aggregators))
-            owner.wait("event", alert=True, stations=6)  # one of them over the bridge
-            owner.kill()
+            wait_for(lambda: _one_gave_way(aggregators), "one aggregator to give way")
+            owners = wait_for(lambda: _announcing(aggregators, 6), "the bridged station too", 60)
+            aggregators.pop(owners[0]).kill()
             wait_for(lambda: _announcing(aggregators), "the other to take over")
             for site in sites.values():
                 _wait_for_more_messages(site)

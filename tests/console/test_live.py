@@ -163,7 +163,7 @@ def test_an_alert_shows_on_a_host_whose_clock_is_an_hour_off(served):
 def test_a_hung_disk_holds_up_neither_the_caller_nor_the_live_page(tmp_path, monkeypatch):
     hung, released = threading.Event(), threading.Event()
     monkeypatch.setattr(Recorder, "_write", lambda *_: hung.set() or released.wait())
-    with Served(tmp_path) as served:
+    with Served(tmp_path, hung_disk=True) as served:
         assert hung.wait(30)
         served.say(*(status(f"XX.S{index}") for index in range(10_000)))
         served.say(*(event(version=version) for version in range(20_000)))

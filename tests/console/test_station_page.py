@@ -7,7 +7,6 @@ import socket
 import ssl
 import urllib.error
 import urllib.request
-from pathlib import Path
 
 from playwright.sync_api import expect
 
@@ -17,7 +16,7 @@ from tests.support.browser import PHONE
 from tests.support.console import MARKUP
 from tests.support.live_sensor import LiveSensor, earthquake
 from tests.support.records import PLACE, SITE
-from tests.support.services import Programs, Receiver
+from tests.support.services import Programs, Receiver, children
 
 INKED = """(canvas) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -35,11 +34,6 @@ def fetch(url, token="", method="GET", context=None, **headers):
             return answer.status, answer.read()
     except urllib.error.HTTPError as refusal:
         return refusal.code, refusal.read()
-
-
-def children(program):
-    tasks = Path(f"/proc/{program.process.pid}/task").glob("*/children")
-    return [int(pid) for path in tasks for pid in path.read_text().split()]
 
 
 def start(programs, role, document, **page):
@@ -106,7 +100,7 @@ def test_a_site_its_routes_and_its_process(tmp_path, visit, capsys):
     with Programs(tmp_path) as programs:
         site = start(programs, "site", SITE)
         api = site.url + "api/v1/"
-        assert children(site) == []
+        assert not children(site.process.pid)
         served = json.loads(fetch(api + "status")[1])
         main(["status", "--json", "--config", str(site.path)])
         printed = json.loads(capsys.readouterr().out)
@@ -126,10 +120,10 @@ def test_a_site_its_routes_and_its_process(tmp_path, visit, capsys):
         expect(page.locator("#verdict")).to_contain_text("no aggregator is heard, so siren cannot")
         expect(page.locator("#live")).to_be_hidden()
         page.close()
-        os.kill(*children(site), signal.SIGKILL)
+        os.kill(*children(site.process.pid), signal.SIGKILL)
         wait_for(lambda: "page: its process ended" in str(site.status()["faults"]), "the fault")
-        assert fetch(site.url)[0] == 200
-        wait_for(lambda: not children(site), "the end of the page's process", 60)
+        wait_for(lambda: _answers(site.url), "a new process")  # it turns away those that waited
+        wait_for(lambda: not children(site.process.pid), "the end of the page's process", 60)
         assert "page" not in str(site.status()["faults"])
         assert site.stop() == 0
 
@@ -153,11 +147,11 @@ def test_a_busy_port_stops_nothing_and_reading_can_need_tls_and_a_login(tmp_path
         assert fetch(url + "api/v1/mute", viewer, "POST", context)[0] == 401
         site.kill()  # its page's process must give the port up
         site.start()
-        wait_for(lambda: _answers(url, viewer, context), "the page again", 60)
+        wait_for(lambda: _answers(url + "api/v1/status", viewer, context), "the page again", 60)
 
 
-def _answers(url, token, context):
+def _answers(url, token="", context=None):
     try:
-        return fetch(url + "api/v1/status", token, context=context)[0] == 200
+        return fetch(url, token, context=context)[0] == 200
     except OSError:
         return False

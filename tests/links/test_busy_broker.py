@@ -87,7 +87,7 @@ def test_the_acl_of_a_large_network_gives_each_its_rights_and_no_more(
         station = MqttLink(MqttSettings(**tables["AM.A"]), "station")
         for link in (listener, station):
             stack.enter_context(contextlib.closing(link)).start()
-        wait_for(lambda: listener.connected, "the aggregator")
+        wait_for(lambda: listener.connected and station.connected, "the connections")
         topics = [f"{ROOT}station/AM/{end}" for end in ("B/pick", "A/pick", "B/alive", "A/alive")]
         for topic in topics:
             station.publish(topic, b"")

@@ -25,7 +25,7 @@ from forewave.services import host
 from tests.support.broker import free_port, wait_for
 from tests.support.hooks import SECRET, Hook
 from tests.support.records import SITE, STATION
-from tests.support.services import EPICENTRE, Earthquake, Programs, Receiver
+from tests.support.services import EPICENTRE, Earthquake, Programs, Receiver, children
 
 
 def configured(folder, *tables, document=STATION):
@@ -38,11 +38,6 @@ def private(path, text):
     path.write_bytes(text.encode())
     path.chmod(0o600)
     return str(path)
-
-
-def children(pid):
-    listed = Path(f"/proc/{pid}/task").glob("*/children")
-    return [int(each) for path in listed for each in path.read_text().split()]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
@@ -80,7 +75,7 @@ def test_a_station_tells_a_good_server_past_a_slow_a_failing_and_a_hung_one(tmp_
 
         pid = station.process.pid
         assert "yaml" not in Path(f"/proc/{pid}/maps").read_text()  # as it would be, with Apprise
-        shown += [Path(f"/proc/{each}/cmdline").read_text() for each in children(pid)]
+        shown += children(pid).values()
         assert station.stop() == 0
         assert "INFO notify no. 4 (url): sent 'The shaking is over" in station.log()
         files = (path for path in station.state_dir.rglob("*") if path.is_file())

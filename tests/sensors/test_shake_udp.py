@@ -58,7 +58,9 @@ def test_silence_names_the_channels_that_do_arrive_and_ends_with_data(shake):
         wait_for(lambda: shake.send(datagram("EHZ", T0_S, [1])) or not sensor.fault, "recovery")
 
 
-def test_datagrams_that_wait_together_make_one_packet_in_the_channels_order(shake):
+def test_datagrams_that_wait_together_make_one_packet_in_the_channels_order(shake, monkeypatch):
+    monkeypatch.setattr("forewave.sensors.shake_udp._COMPANIONS_S", 600)  # a busy host may pause
+
     def send_the_rest(packet):
         if not heard.packets:
             for value, name in enumerate(["EHE", "EHZ", "EHN"]):

@@ -20,7 +20,7 @@ from forewave.messages import Status
 from forewave.services.control import ControlServer, ask
 from tests.support.broker import wait_for
 from tests.support.console import fetch
-from tests.support.services import EPICENTRE, Earthquake, aggregator_file
+from tests.support.services import EPICENTRE, Earthquake, aggregator_file, children
 
 _PROLOGUE = """
 import sys, threading
@@ -79,11 +79,16 @@ class Raises(Output):
     def offer(self, message, now): 1 / 0
 class Dies(Output):
     def start(self):
-        self.thread = threading.Timer(0.01, lambda: 1 / 0)
+        self.go = threading.Event()
+        self.thread = threading.Thread(target=lambda: self.go.wait() / 0)
         self.thread.start()
+        at_once = threading.Thread(target=lambda: {}["missing"])
+        at_once.start()
+        at_once.join()
 def sabotage(service):
     service.attach(Raises(), service.observers)
     service.attach(dies := Dies(), service.observers)
+    dies.go.set()
     dies.thread.join()
     service.runners["SM.S001"].announce()
     print(service.faults())
@@ -92,6 +97,7 @@ def sabotage(service):
     assert ended.returncode == 0
     assert "Raises failed" in ended.stdout
     assert "died of ZeroDivisionError" in ended.stdout
+    assert "died of KeyError" in ended.stdout
 
 
 def test_a_station_imports_only_what_it_runs(run_station, broker, relay):
@@ -118,12 +124,8 @@ def test_a_station_is_ready_only_once_its_sensor_is_open(quake, programs):
 
 def side_process(aggregator, name):
     """Its id, or None."""
-    for task in Path(f"/proc/{aggregator.process.pid}/task").iterdir():
-        with contextlib.suppress(OSError):  # it has just ended
-            for pid in (task / "children").read_text().split():
-                if f"{name}_process" in Path(f"/proc/{pid}/cmdline").read_text():
-                    return int(pid)
-    return None
+    found = children(aggregator.process.pid)
+    return next((pid for pid in found if f"{name}_process" in found[pid]), None)
 
 
 def test_the_forecast_and_the_console_are_restarted_and_end_with_their_aggregator(broker, programs):

@@ -1,21 +1,33 @@
 """A real Mosquitto on loopback, and waiting for what other processes do."""
 
 import contextlib
+import fcntl
+import functools
 import getpass
 import itertools
 import os
 import socket
 import subprocess
+import tempfile
 import time
 
 # Below the ports that the kernel hands out, so that no client takes one before its server does.
 _PORTS = (12_000 + (os.getpid() * 211 + n) % 20_000 for n in itertools.count())
 
 
+@functools.cache
+def _reservations():
+    """A lock on a byte of this file keeps that port from other test processes, until ours ends."""
+    path = os.path.join(tempfile.gettempdir(), f"forewave-test-ports-{os.getuid()}")
+    return os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+
+
 def free_port(kind=socket.SOCK_STREAM):
+    reservations = _reservations()
     while True:
         with socket.socket(socket.AF_INET, kind) as probe, contextlib.suppress(OSError):
-            probe.bind(("127.0.0.1", port := next(_PORTS)))
+            fcntl.lockf(reservations, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, port := next(_PORTS))
+            probe.bind(("127.0.0.1", port))
             return port
 
 

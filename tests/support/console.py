@@ -1,9 +1,11 @@
 """A console on loopback, and messages to offer it."""
 
 import json
+import threading
 import urllib.error
 import urllib.request
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
@@ -92,10 +94,26 @@ def fetch(url, method="GET", **headers):
         return response.status, response.headers, response.read()
 
 
+def _catch_up(worker):
+    """Returns once it has handled all that it was offered, and has settled after that."""
+    done, settle = threading.Event(), worker.settle
+
+    def settle_and_tell():
+        emptied = not worker.queued
+        try:
+            settle()
+        finally:
+            if emptied:
+                done.set()
+
+    with mock.patch.object(worker, "settle", settle_and_tell):
+        wait_for(lambda: worker._wake.set() or done.wait(0.2), worker._thread.name)
+
+
 class Served:
     """`with Served(folder) as served`. It notes the operator's `exclusions` and `cancelled`."""
 
-    def __init__(self, folder, waveforms=None, excluded_by_file=(), **settings):
+    def __init__(self, folder, waveforms=None, excluded_by_file=(), hung_disk=False, **settings):
         self.folder, self.exclusions, self.cancelled = folder, [], []
         self.console = Console(
             ConsoleSettings(**{"listen": "127.0.0.1:0"} | settings),
@@ -108,14 +126,24 @@ class Served:
             "main",
             waveforms,
         )
+        self._awaited = [self.console._live, self.console._maps]
+        self._awaited += [] if hung_disk else [self.console._recorder]
 
     def __enter__(self):
         self.console.start()
-        self.url = self.console.url
+        self._url = self.console.url
         return self
 
     def __exit__(self, *_):
+        self._awaited = []
         self.console.close()
+
+    @property
+    def url(self):
+        """Given only once all that was said has been taken in, so that no answer shows a part."""
+        for worker in self._awaited:
+            _catch_up(worker)
+        return self._url
 
     @property
     def token(self):

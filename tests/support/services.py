@@ -15,6 +15,7 @@ import socket
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 from forewave.config.load import load_any
 from forewave.config.writing import to_toml
@@ -36,6 +37,17 @@ def aggregator_file(*brokers, **tables):
 
 def site_file(*brokers, place=EPICENTRE, **tables):
     return {"site": {"id": "plant", **place}, **mqtt(*brokers), **tables}
+
+
+def children(pid):
+    """The command line of each, by its id. Any thread or child may end while it is looked at."""
+    found = {}
+    for task in os.listdir(f"/proc/{pid}/task"):
+        with contextlib.suppress(OSError):
+            for child in Path(f"/proc/{pid}/task/{task}/children").read_text().split():
+                with contextlib.suppress(OSError):
+                    found[int(child)] = Path(f"/proc/{child}/cmdline").read_text()
+    return found
 
 
 def _matches(line, fields):

@@ -12,7 +12,7 @@ from pathlib import Path
 from forewave.lab.demo.datacast import Datacast
 from forewave.units import NS_PER_S, to_ns
 from tests.support.broker import Mosquitto
-from tests.support.services import Program, Receiver
+from tests.support.services import Program, Receiver, children
 
 _SHIM = Path(__file__).with_name("shim")
 
@@ -61,13 +61,8 @@ class Process(Program):
 
     def console_pids(self):
         """An aggregator's history is written by its console's process."""
-        pids = []
-        for children in Path(f"/proc/{self.process.pid}/task").glob("*/children"):
-            with contextlib.suppress(OSError):  # it has just ended
-                for pid in children.read_text().split():
-                    if b"console_process" in Path(f"/proc/{pid}/cmdline").read_bytes():
-                        pids.append(int(pid))
-        return pids
+        found = children(self.process.pid)
+        return [pid for pid in found if "console_process" in found[pid]]
 
     def waited_for_cpu_s(self):
         """How long its main thread has been ready to run while other programs held the cores."""

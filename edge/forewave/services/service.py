@@ -69,6 +69,7 @@ class Service(Generic[N_co]):
         self._failure: str | None = None
         self._roll_s = 0.0
         self._dispensable: set[threading.Thread] = set()
+        self._before_output: set[threading.Thread] | None = None  # while one is being started
         self._side_faults: dict[str, str] = {}
 
     def run(self) -> int:
@@ -238,14 +239,16 @@ class Service(Generic[N_co]):
 
     def attach(self, output: Output, observers: list[Observer]) -> None:
         """Starts something that the alarm can do without: its failure is only a fault."""
-        before = set(threading.enumerate())
+        before = self._before_output = set(threading.enumerate())
         try:
             output.start()
         except Exception as error:
             log.exception("%s did not start; carrying on", name := type(output).__name__)
             self._side_faults[name] = f"{name} did not start: {error!r:.200}"
             return
-        self._dispensable |= set(threading.enumerate()) - before
+        finally:
+            self._dispensable |= set(threading.enumerate()) - before
+            self._before_output = None
         self.closing.callback(output.close)
         self.fault_sources.append(lambda: [output.fault])
         observers.append(output)
@@ -314,10 +317,12 @@ class Service(Generic[N_co]):
             self.send(dataclasses.replace(runner.status(), online=False))
 
     def _thread_died(self, death: threading.ExceptHookArgs) -> None:
+        before = self._before_output
+        is_outputs = death.thread in self._dispensable or (before and death.thread not in before)
         name = death.thread.name if death.thread else "?"
         log.error("the thread %s died", name, exc_info=death.exc_value)
         fault = f"the thread {name} died of {death.exc_value!r:.200}"
-        if death.thread in self._dispensable:
+        if is_outputs:
             self._side_faults[name] = fault
         else:
             self.stop(fault)
