@@ -135,12 +135,15 @@ def test_the_rtu_frame_is_the_standards(terminal, wired):
         assert terminal.read(8).hex(" ") == "01 05 00 00 ff 00 8c 3a"
 
 
-def test_a_dead_unit_does_not_hold_the_bus_against_a_live_one(terminal, wired):
+@pytest.mark.parametrize("in_a_refresh", [False, True])
+def test_a_dead_unit_does_not_hold_the_bus_against_a_live_one(terminal, wired, in_a_refresh):
     live, dead = (
         ModbusRtuSettings(port=terminal.path, coil=2, unit=unit, timeout_s=60) for unit in (1, 9)
     )
     with ModbusBus(terminal) as bus, wired(valve=[live], lift=[dead]) as bank:
         wait_for(lambda: bus.unanswered, "the dead unit's turn")
+        if in_a_refresh:
+            wait_for(lambda: bank.devices("valve")[0]._busy_since_s, "a refresh of the live one")
         bank.apply(action("on", "lift"))
         bank.apply(action("on"))
         wait_for(lambda: bus.changes(2)[-1:] == [1], "the coil, well within the time-out")

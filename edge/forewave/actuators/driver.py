@@ -1,4 +1,4 @@
-"""What every actuator's driver does. Any method but `switch_at_once` may block or raise."""
+"""What every actuator's driver does. All but `switch_at_once` and `hurry` may block or raise."""
 
 from typing import Protocol
 
@@ -30,6 +30,9 @@ class Driver:
     def switch_at_once(self, action: Action) -> bool:
         """Switch on the caller's thread, if that cannot block. False leaves it to `switch`."""
         return False
+
+    def hurry(self) -> None:
+        """From another thread: an action waits for the call that is under way to end."""
 
     def refresh(self, wanted: Action) -> None:
         """Called at start and every `refresh_s`, so that a fault shows before an alarm does."""

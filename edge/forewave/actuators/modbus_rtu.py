@@ -37,10 +37,16 @@ class ModbusRtuDriver(ModbusCoil):
         super().__init__(settings, link)
         self._prompt_s = _PROMPT_REPLY_S + _REQUEST_BITS / baud
         self.patience_s = 2 * settings.timeout_s + 2
+        self._hurried = False
+
+    def hurry(self) -> None:
+        """Its refresh may be waiting for the bus behind a dead unit."""
+        self._hurried = True
 
     def exchange(self, request: bytes, urgent: bool) -> bytes:
         frame = bytes([self._settings.unit]) + request
-        with self._link.turn(urgent) as port:
+        with self._link.turn(urgent, lambda: self._hurried) as port:
+            self._hurried = False
             port.read(port.in_waiting)  # a late reply to an earlier request
             port.write(frame + crc(frame))
             # Five bytes are the shortest reply, a refusal.

@@ -61,7 +61,9 @@ class Reconciler:
             self._due_s = 0.0
             self.settled.clear()
             self._wake.notify()
-            return self._busy_since_s is None
+            if busy := self._busy_since_s is not None:
+                self._driver.hurry()
+            return not busy
 
     @property
     def failure(self) -> str | None:

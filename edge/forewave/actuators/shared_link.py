@@ -14,25 +14,36 @@ class NoAnswerError(OSError):
 
 class SharedLink:
     def __init__(self, connect: Callable[[], Any], pause_s: float) -> None:
-        self.urgent_waiting = 0
         self._connect, self._pause_s = connect, pause_s
         self._changed = threading.Condition()
+        self._waiting: list[Callable[[], bool]] = []  # each says whether it is urgent
         self._taken = False
         self._handle: Any = None
         self._free_at_s = 0.0
 
+    @property
+    def urgent_waiting(self) -> bool:
+        return any(is_urgent() for is_urgent in self._waiting.copy())
+
     @contextmanager
-    def turn(self, urgent: bool) -> Iterator[Any]:
-        """The open connection, after the pause that follows a frame. Urgent ones go first."""
+    def turn(self, urgent: bool, hurried: Callable[[], bool] = bool) -> Iterator[Any]:
+        """The open connection, after the pause that follows a frame. Urgent ones go first.
+
+        One that waits becomes urgent once it is `hurried`.
+        """
+
+        def is_urgent() -> bool:
+            return urgent or hurried()
+
         with self._changed:
-            self.urgent_waiting += urgent
+            self._waiting.append(is_urgent)
             while True:
                 pause_s = self._free_at_s - time.monotonic()
-                blocked = self._taken or (self.urgent_waiting and not urgent)
+                blocked = self._taken or (self.urgent_waiting and not is_urgent())
                 if not blocked and pause_s <= 0:
                     break
                 self._changed.wait(None if blocked else pause_s)
-            self.urgent_waiting -= urgent
+            self._waiting.remove(is_urgent)
             self._taken = True
         try:
             if self._handle is None:
