@@ -9,7 +9,7 @@ from forewave.config.mqtt import MqttSettings
 from forewave.forecast import recipients
 from forewave.forecast.engine import Forecast
 from forewave.forecast.settings import ForecastSettings
-from forewave.links import mqtt, retries
+from forewave.links import mqtt_sender, retries
 from forewave.links.mqtt import MqttLink
 from forewave.links.outbox import Lane
 from forewave.messages import Now, Prior, Status
@@ -77,5 +77,6 @@ def test_few_priors_lie_before_an_event_while_the_broker_does_not_read(broker):
         wait_for(lambda: not speaker.outbox.has_urgent(), "the event to leave")
         broker.process.send_signal(signal.SIGCONT)
         wait_for(lambda: len(heard) == 501, "every message")
-    assert heard.index("event") <= mqtt._MOST_UNREAD[Lane.BULK] * mqtt._GATHERED_BYTES / 600
+    most_bytes = mqtt_sender._MOST_UNREAD[Lane.BULK] * mqtt_sender._GATHERED_BYTES
+    assert heard.index("event") <= most_bytes / 600
     assert [topic for topic in heard if topic != "event"] == [f"prior/{n}" for n in range(500)]

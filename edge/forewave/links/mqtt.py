@@ -26,15 +26,13 @@ from forewave.links.mqtt_client import (
     make_client,
     tls_context,
 )
+from forewave.links.mqtt_sender import Sender
 from forewave.links.outbox import Lane, Outbox, QueuedMessage
 from forewave.links.retries import Turn, retry_wait_s
 from forewave.links.tls_faults import connection_fault
 
 _UPKEEP_S = 5.0
 UNANSWERED_TRIES = 3  # then it is a refusal, and not a broker that died at that moment
-_SEND_BATCH = 32  # between reads, so that a burst of priors does not hold up a pick
-_GATHERED_BYTES = 12_000  # with one more message, still a single TLS record
-_MOST_UNREAD = {Lane.ROUTINE: 6, Lane.BULK: 4}  # records
 _SUBSCRIBE_BATCH = 8  # the most filters that AWS IoT takes in one SUBSCRIBE
 
 log = logging.getLogger(__name__)
@@ -68,7 +66,7 @@ class MqttLink:
         self.connected = False  # and subscribed
         self.fault: str | None = f"broker {settings.url}: not connected yet"
         self.broker_expires_s: float | None = None  # its certificate, in Unix time
-        self.connections = self.sent = self.callback_errors = 0
+        self.connections = self.callback_errors = 0
         self.thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
         self._client_id, self._keepalive_s = client_id, keepalive_s
         self._subscriptions = list(subscriptions)
@@ -79,9 +77,13 @@ class MqttLink:
         self._wake_reader, self._wake_writer = socket.socketpair()
         self._wake_writer.setblocking(False)
         self._woken = False
-        self._receipts: dict[int, threading.Event] = {}  # by message id, on this connection
+        self._sender = Sender(self.outbox, bool(on_read), self._check, self._note_error)
         self._unacknowledged = self._unanswered = 0
         self._refusal = self._logged = ""
+
+    @property
+    def sent(self) -> int:
+        return self._sender.sent
 
     def start(self) -> None:
         self.thread.start()
@@ -149,7 +151,8 @@ class MqttLink:
             self._context = tls_context(self.settings)
         client = make_client(self.settings, self._client_id, self._context, self._keepalive_s)
         client.on_connect, client.on_subscribe = self._accepted, self._subscribed
-        client.on_message, self._receipts = self._heard, {}
+        client.on_message = self._heard
+        self._sender.forget_receipts()
         if self._will:
             client.will_set(*self._will())
         self._refusal = ""
@@ -188,7 +191,7 @@ class MqttLink:
         behind = False
         while not self._closing.is_set():
             # Priors take only the time that the input leaves.
-            more = self._send(client, Lane.ROUTINE if behind else Lane.BULK) or behind
+            more = self._sender.send(client, Lane.ROUTINE if behind else Lane.BULK) or behind
             behind = False
             blocked = client.want_write()
             poller.register(connection, select.POLLIN | (select.POLLOUT if blocked else 0))
@@ -209,7 +212,7 @@ class MqttLink:
             if client.socket() is None or (not self.connected and now_s - opened_s > HANDSHAKE_S):
                 self._unanswered = 0  # silence is no refusal
                 raise TimeoutError("it does not answer")
-        while self._send(client, Lane.ROUTINE):
+        while self._sender.send(client, Lane.ROUTINE):
             pass
         client.disconnect()
 
@@ -220,13 +223,13 @@ class MqttLink:
         while True:
             for topic, payload, retained in client.plain_messages():
                 if has_urgent():  # an answer does not wait for the rest of the block
-                    self._send(client, Lane.URGENT)
+                    self._sender.send(client, Lane.URGENT)
                 self._hand_over(topic, payload, retained)
             if not client.has_buffered:
                 break
-            self._send(client, Lane.URGENT)
+            self._sender.send(client, Lane.URGENT)
             self._check(client.loop_read())
-        self._end_read(client.is_behind, partial(self._try_urgent, client))
+        self._end_read(client.is_behind, partial(self._sender.try_urgent, client))
 
     def _end_read(self, more_waits: bool, send_urgent: Callable[[], object]) -> None:
         try:
@@ -234,51 +237,6 @@ class MqttLink:
                 self._on_read(more_waits, send_urgent)
         except Exception:
             self._note_error("handling a message")
-
-    def _try_urgent(self, client: BufferedClient) -> None:
-        if self.outbox.has_urgent():
-            with contextlib.suppress(ConnectionError):  # `_serve` will find it closed
-                self._send(client, Lane.URGENT)
-
-    def _send(self, client: BufferedClient, last_lane: Lane) -> bool:
-        """Hands over messages while the socket takes them. True if it would take more."""
-        for _ in range(_SEND_BATCH):
-            if not self._send_one(client, Lane.URGENT if self._on_read else last_lane):
-                return bool(self._on_read and last_lane) and self._send_many(client, last_lane)
-        return True
-
-    def _send_many(self, client: BufferedClient, last_lane: Lane) -> bool:
-        """Mosquitto reads one record of a client at each turn, and in a rush its turns are slow.
-
-        So polls and priors go many to a record, and only a few records ever lie before an event.
-        """
-        while last_lane and client.unread_writes >= _MOST_UNREAD[last_lane]:
-            last_lane = Lane(last_lane - 1)
-        if not (last_lane and len(self.outbox)):
-            return False
-        client.gather()
-        while (more := self._send_one(client, last_lane)) and not self.outbox.has_urgent():
-            if len(client.gathered or b"") >= _GATHERED_BYTES:
-                break
-        self._check(client.write_gathered())
-        return more
-
-    def _send_one(self, client: BufferedClient, last_lane: Lane) -> bool:
-        if not self.connected or client.want_write():
-            return False
-        if (queued := self.outbox.take(time.monotonic(), last_lane)) is None:
-            return False
-        try:
-            payload = queued.payload() if callable(queued.payload) else queued.payload
-            sent = client.publish(queued.topic, payload, int(bool(queued.receipt)), queued.retain)
-        except Exception:
-            self._note_error(f"publishing on {queued.topic!r}")
-            return True
-        self._check(sent.rc)
-        if queued.receipt:
-            client.on_publish, self._receipts[sent.mid] = self._acknowledged, queued.receipt
-        self.sent += 1
-        return True
 
     def _check(self, outcome: Any) -> None:
         if self._refusal:
@@ -307,10 +265,6 @@ class MqttLink:
         self._unacknowledged -= 1
         if self._unacknowledged == 0:
             self._established(client)
-
-    def _acknowledged(self, _client: Any, _data: Any, message_id: int, *_: Any) -> None:
-        if receipt := self._receipts.pop(message_id, None):
-            receipt.set()
 
     def _established(self, client: BufferedClient) -> None:
         client.note_login()

@@ -48,6 +48,7 @@ class BufferedClient(Client):
     _position = 0
     _pahos_turn_s = 0.0
     listens = False  # to a heartbeat each second
+    logged_in = False  # and subscribed
     timed_out = False
     gathered: bytearray | None = None
     unread_writes = 0  # of those gathered
@@ -116,6 +117,7 @@ class BufferedClient(Client):
         return len(buf)
 
     def note_login(self) -> None:
+        self.logged_in = True
         if isinstance(connection := self.socket(), socket.socket) and not self.listens:
             stop_probing(connection)
 
