@@ -40,21 +40,14 @@ WIDE static void run_lanes(Matrix sections, Vector outputs, Matrix states, Matri
     EACH_OF(lane, samples.rows) EACH_OF(k, 2 * sections.rows) row(states, lane)[k] = state[k][lane];
 }
 
-/* Filters [row, sample] into [row, output, sample]. Each row of `states` begins with its states.
- * Given a count of lines for each row, it fills the first of those in [row and line, sample]. */
+/* Filters [row, sample] into the first of each row's lines in [row and line, sample]. Each row of
+ * `states` begins with its states. */
 KERNEL(filter) {
     Matrix sections = matrix(call);
     Vector outputs = vector(call);
     Matrix states = out_matrix(call), samples = matrix(call);
-    Matrix out = {NULL, samples.rows * outputs.count, samples.columns, samples.columns};
-    Index per_row = outputs.count;
-    if (arguments_left(call) > 1) {
-        out = out_matrix(call), per_row = integer(call);
-    } else {
-        Vector whole = out_vector(call);
-        REQUIRE(whole.count == (double)samples.rows * outputs.count * samples.columns);
-        out.at = whole.at;
-    }
+    Matrix out = out_matrix(call);
+    Index per_row = integer(call);
     double *work = scratch(call, LANES * ((2 + RUN) * sections.rows + RUN));
     REQUIRE(sections.columns == SECTION_COLUMNS);
     REQUIRE(states.rows == samples.rows && states.columns >= 2 * sections.rows);

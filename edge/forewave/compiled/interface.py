@@ -73,7 +73,7 @@ class Kernels(Protocol):
         states: Floats,
         samples: Floats,
         out: Floats,
-        per_row: int = ...,
+        per_row: int,
         /,
     ) -> None: ...
 

@@ -51,7 +51,7 @@ class Design:
     def block(self, length: int) -> Floats:
         """The matrix from (states, `length` inputs) to (each output's samples, new states)."""
         if not self._blocks:
-            self._blocks[MAX_BLOCK] = self._unroll(self._step)
+            self._blocks[MAX_BLOCK] = self._unroll()
         if length not in self._blocks:
             # Cut from the longest, which is quick enough to do while a packet waits.
             longest, rows = self._blocks[MAX_BLOCK], self.states + length
@@ -72,12 +72,12 @@ class Design:
             states += [b1 * x - a1 * y + unit[2 * number + 1], b2 * x - a2 * y]
         return np.array([signals[int(source)] for source in self.sources] + states).T
 
-    def _unroll(self, step: Floats) -> Floats:
+    def _unroll(self) -> Floats:
         unit = np.eye(self.states + MAX_BLOCK)
         states = unit[:, : self.states]
         outputs = np.empty((len(unit), self.outputs, MAX_BLOCK))
         for i in range(MAX_BLOCK):
-            stepped = np.column_stack((states, unit[:, self.states + i])) @ step
+            stepped = np.column_stack((states, unit[:, self.states + i])) @ self._step
             outputs[:, :, i], states = stepped[:, : self.outputs], stepped[:, self.outputs :]
         return np.hstack((outputs.reshape(len(unit), -1), states))
 
@@ -95,9 +95,9 @@ class Filter:
         """Filters [row, sample] into [row, output, sample]."""
         (rows, length), design = samples.shape, self._design
         if compiled.kernels:
-            out, samples = np.empty((rows, design.outputs, length)), np.asarray(samples, float)
-            compiled.kernels.filter(design.sections, design.sources, self._work, samples, out)
-            return out
+            lines = np.empty((rows * design.outputs, length))
+            self.run_into(np.asarray(samples, float), lines, design.outputs)
+            return lines.reshape(rows, design.outputs, length)
         if length > MAX_BLOCK:
             return self._run_long(samples)
         return self.step(samples)[:, : design.outputs * length].reshape(
