@@ -74,7 +74,6 @@ class _SupervisorAhead(PipelineSupervisor):
     def check_if_due(self, said: list[Message], issued_ns: int) -> list[Message]:
         if self._history.end < self._check_at:
             return said
-        self.changes += 1
         stamp = Stamp(issued_ns, timing_ok=True, stale=False)
         return self._screen(said + self._check(self._timeline, stamp))
 
@@ -126,7 +125,7 @@ class StationAhead(Station):
     @property
     def alive_ns(self) -> int:
         """On the steady clock. Unless it is polled again, no `Alive` is due before this."""
-        return self._alive_due_ns
+        return self._schedule.alive_ns
 
     def look_ahead(self, packets: Sequence[Packet], arrival: Now) -> list[Message]:
         """`arrival` is when the last of their samples will have come."""

@@ -7,7 +7,6 @@ from forewave import __version__
 from forewave.messages.base import Message, Now
 from forewave.messages.forecast import Prior
 from forewave.messages.network import Poll
-from forewave.messages.quick import maker
 from forewave.messages.samples import Channel, Packet
 from forewave.messages.station import Alive, Status
 from forewave.models.fitted import Model
@@ -25,7 +24,6 @@ from forewave.units import NS_PER_S, to_ns
 
 _SILENCE_NS = 3 * NS_PER_S  # chosen: beyond two packets, so that a link's hiccup is no fault
 _LONGEST_PACKET_NS = 30 * NS_PER_S  # limit: how long silence may pass for a packet
-_make_alive = maker(Alive)
 
 
 class _Ability(NamedTuple):
@@ -69,11 +67,6 @@ class Station:
         self._schedule = StatusSchedule()
         self._started_ns: int | None = None  # on the steady clock
         self._announced = _UNABLE
-        # While all this stands, and within this span of the steady clock, only `Alive` falls due.
-        self._basis: tuple[object, ...] = ()
-        self._settled_from_ns = self._settled_until_ns = 0
-        self._able = False  # it measures, as it has announced
-        self._alive_due_ns = 0  # none is due before
 
     @property
     def stale(self) -> bool:
@@ -177,8 +170,14 @@ class Station:
 
     def _examine(self, packet: Packet, now: Now, on_warning: Listener | None) -> list[Message]:
         said: list[Message] = []
-        for block in self._intake.add(packet, now):
-            said += self._supervisor.examine(block, None if said else on_warning)
+        intake, supervisor, clock, only_stored = self._intake, self._supervisor, self._clock, True
+        for block in intake.add(packet, now):
+            said += supervisor.examine(block, None if said else on_warning)
+            only_stored = only_stored and supervisor.only_stored
+        if only_stored and self._schedule.is_resting(
+            (clock.stale, clock.timing_ok, intake.pace.error), now.steady_ns
+        ):
+            return said
         return self._announce(said, now)
 
     def _arrival(self, packet: Packet) -> Now:
@@ -207,31 +206,16 @@ class Station:
     def _answer(self, poll: Poll, now: Now) -> list[Message]:
         if poll.fast_alive_s:
             self._schedule.poll(to_ns(poll.fast_alive_s), now.steady_ns)
-            self._alive_due_ns = 0
         return self._announce([], now, poll.status)
 
     def _announce(self, said: list[Message], now: Now, asked: bool = False) -> list[Message]:
         """Adds the status and the sign of life to `said`, if they are due."""
-        clock, steady_ns = self._clock, now.steady_ns
-        basis = (self._supervisor.changes, clock.stale, clock.timing_ok, self._intake.pace.error)
-        settled = self._settled_from_ns <= steady_ns < self._settled_until_ns
-        if asked or not settled or basis != self._basis:
-            self._basis, self._alive_due_ns = basis, 0
-            self._add_status(said, now, asked)
-        self._settled_from_ns = steady_ns
-        if steady_ns >= self._alive_due_ns and self._able:
-            if self._schedule.alive_due(steady_ns):
-                said.append(self._alive(self._announced, now))
-            self._alive_due_ns = self._schedule.alive_due_ns(steady_ns)
-        return said
-
-    def _add_status(self, said: list[Message], now: Now, asked: bool) -> None:
         if self._started_ns is None:
             self._started_ns = now.steady_ns
         clock, schedule, silent = self._clock, self._schedule, self._is_silent(now)
         ability = self._ability(silent)
-        faults = (self._supervisor.health.faults, self._intake.pace.error)
-        state = (ability, silent, faults, clock.stale, clock.timing_ok)
+        timing = (clock.stale, clock.timing_ok, self._intake.pace.error)
+        state = (ability, silent, self._supervisor.health.faults, timing)
         if schedule.status_due(state, now.steady_ns) or asked:
             if ability != self._announced:
                 # Before the status, whose `blind` an older site must hear last.
@@ -239,13 +223,16 @@ class Station:
                 schedule.restart_alive(now.steady_ns)
                 said.append(self._alive(ability, now))
             said.append(self.status(now))
-        self._able = ability.measures and ability == self._announced
+        able = ability.measures and ability == self._announced
+        if able and schedule.alive_due(now.steady_ns):
+            said.append(self._alive(ability, now))
         heard_ns = min(self._intake.heard_ns or 0, now.steady_ns)
-        self._settled_until_ns = min(schedule.status_due_ns, heard_ns + _SILENCE_NS)
+        schedule.rest(timing, able, now.steady_ns, heard_ns + _SILENCE_NS)
+        return said
 
     def _alive(self, ability: _Ability, now: Now) -> Alive:
         settings, placed = self.settings, self._schedule.place_due(now.steady_ns)
-        return _make_alive(
+        return Alive(
             station=settings.id,
             issued_ns=self._supervisor.examined_ns,
             blind=ability.blind,

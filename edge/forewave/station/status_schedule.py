@@ -16,6 +16,24 @@ class StatusSchedule:
         self._alive_at_ns: int | None = None
         self._polled_until_ns: int | None = None
         self._place_at_ns: int | None = None
+        self.alive_ns = 0  # unless it is polled again, no sign of life is due before this
+        self._timing: tuple[object, ...] = ()
+        self._rest_from_ns = self._rest_until_ns = 0
+
+    def rest(self, timing: tuple[object, ...], able: bool, steady_ns: int, until_ns: int) -> None:
+        """All that was due has been said. Only a station that is `able` gives signs of life."""
+        self._timing, self._rest_from_ns, self.alive_ns = timing, steady_ns, 0
+        if able and self._alive_at_ns is not None:
+            self.alive_ns = self._alive_at_ns + self._alive_period_ns(steady_ns)
+            until_ns = min(until_ns, self.alive_ns)
+        self._rest_until_ns = min(until_ns, self.status_due_ns)
+
+    def is_resting(self, timing: tuple[object, ...], steady_ns: int) -> bool:
+        """Whether nothing can be due, given that no more than `timing` may have changed."""
+        if timing == self._timing and self._rest_from_ns <= steady_ns < self._rest_until_ns:
+            self._rest_from_ns = steady_ns
+            return True
+        return False
 
     def poll(self, length_ns: int, steady_ns: int) -> None:
         self._polled_until_ns = steady_ns + length_ns
@@ -41,18 +59,15 @@ class StatusSchedule:
         self._place_at_ns = steady_ns
         return True
 
-    def alive_due_ns(self, steady_ns: int) -> int:
-        """Unless it is polled again, none is due before this."""
-        polled = self._polled_until_ns is not None and steady_ns < self._polled_until_ns
-        period_ns = _POLLED_ALIVE_NS if polled else _ALIVE_NS
-        return 0 if self._alive_at_ns is None else self._alive_at_ns + period_ns
-
     def alive_due(self, steady_ns: int) -> bool:
-        polled = self._polled_until_ns is not None and steady_ns < self._polled_until_ns
-        period_ns = _POLLED_ALIVE_NS if polled else _ALIVE_NS
+        period_ns = self._alive_period_ns(steady_ns)
         since_ns = -1 if self._alive_at_ns is None else steady_ns - self._alive_at_ns
         if 0 <= since_ns < period_ns:
             return False
         # Keeping to a grid stops the jitter of packets from stretching the period.
         self._alive_at_ns = steady_ns - (since_ns % period_ns if since_ns > 0 else 0)
         return True
+
+    def _alive_period_ns(self, steady_ns: int) -> int:
+        polled = self._polled_until_ns is not None and steady_ns < self._polled_until_ns
+        return _POLLED_ALIVE_NS if polled else _ALIVE_NS

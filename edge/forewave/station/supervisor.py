@@ -47,7 +47,7 @@ class PipelineSupervisor:
     ) -> None:
         self.health = SensorHealth(layout)
         self.examined_ns = 0  # the stamp of the last sample
-        self.changes = 0  # its health and abilities change only with this
+        self.only_stored = False  # the last block, so that it cannot have changed the status
         self._settings = settings
         self._layout = layout
         self._rows = tuple(range(len(layout.channels)))  # those in use
@@ -107,9 +107,10 @@ class PipelineSupervisor:
             if lookout.is_quiet(self._in_use(counts)):
                 self._history.append(counts)
                 self._waiting += end - start
+                self.only_stored = True
                 return []
             self._lookout = None
-        self.changes += 1
+        self.only_stored = False
         if heard > end:
             issued_ns = timeline.time_ns(heard - 1)
         stamp = Stamp(issued_ns, self._clock.timing_ok, self._clock.stale)

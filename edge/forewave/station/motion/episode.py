@@ -6,7 +6,6 @@ import numpy as np
 
 from forewave.dsp.features import STEP_S
 from forewave.dsp.peaks import all_below, first_reaching
-from forewave.messages.quick import maker
 from forewave.messages.station import BELIEVED, Motion, Pick
 from forewave.models.motion import LEAST_MS2
 from forewave.station.ingest.signals import (
@@ -35,7 +34,6 @@ _LULL_S = 4.0  # chosen: a shorter pause does not end the shaking
 _CONDITION_S = 2.0  # chosen: enough samples to show a dead or clipped channel
 _LARGEST = capped(math.inf)
 _MOTION = slice(ACCELERATION, SHORT_DISPLACEMENT + 1)
-_make_motion = maker(Motion)
 
 
 class Episode:
@@ -140,7 +138,7 @@ class Episode:
         if regular and not self._end_step(end):
             return None
         horizontals, settings = self._horizontals or ha_ms2 > _FAINT_MS2, self._settings
-        return _make_motion(
+        return Motion(
             station=settings.id,
             issued_ns=stamp.at(end, timeline),
             time_ns=timeline.time_ns(end - 1),

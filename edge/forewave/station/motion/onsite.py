@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from forewave.dsp import shaking_features
 from forewave.messages import Motion, Onsite, Pick
-from forewave.messages.quick import maker
 from forewave.messages.station import ABOVE_NOISE, BELIEVED
 from forewave.models.fitted import Model, parsed
 from forewave.models.motion import LEAST_MS2, read_classifier
@@ -24,7 +23,6 @@ _MOST_MAGNITUDE = 9.0  # limit: what a long τc can claim
 _PD_WARNING_PGV_MS = tau_c_pd.pgv_ms(tau_c_pd.WARNING_PD_M)
 # chosen: half that intensity's PGA, as a large Pd often comes from far off, with no high pitch
 _PD_WARNING_PGA_MS2 = intensity.pga_from_mmi(intensity.mmi_from_pgv(_PD_WARNING_PGV_MS)) / 2
-_make_onsite = maker(Onsite)
 
 
 @dataclass(slots=True)
@@ -130,7 +128,7 @@ class OnsiteEstimator:
         if said and pga_ms2 <= said.pga_ms2 * _NEWS_RATIO and pgv_ms <= said.pgv_ms * _NEWS_RATIO:
             return None
         magnitude = tau_c_pd.magnitude(tau_c_s) if tau_c_s and quality else None
-        peaks.said = _make_onsite(
+        peaks.said = Onsite(
             station=message.station,
             issued_ns=message.issued_ns,
             onset_ns=message.onset_ns,

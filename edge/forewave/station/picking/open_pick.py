@@ -6,7 +6,6 @@ from typing import Literal
 
 from forewave.dsp.features import STEP_S, WINDOWS_S
 from forewave.dsp.peaks import first_reaching
-from forewave.messages.quick import maker
 from forewave.messages.station import Pick
 from forewave.physics.tau_c_pd import WARNING_PD_M
 from forewave.station.discrimination.discriminator import Discriminator
@@ -35,7 +34,6 @@ _S_OVER_P = 2.0  # chosen: an S wave at least doubles the horizontals
 _CLEAR_OF_NOISE = 5.0  # chosen: the accelerometer's noise then adds little to a peak
 _PEAKS = slice(ACCELERATION, VELOCITY + 1)
 _DISPLACEMENT = slice(DISPLACEMENT, DISPLACEMENT + 1)
-_make_pick = maker(Pick)
 
 _Classified = tuple[float, float | None, float | None, str, Literal["P", "S"]]
 
@@ -87,7 +85,7 @@ class OpenPick:
             self._wave.extend_peaks(end)
         wave, settings = self._wave, self._settings
         prior, p_quake, log_ratio, reason, phase = self._classify(rows, end)
-        self.pick = _make_pick(
+        self.pick = Pick(
             station=settings.id,
             issued_ns=issued_ns,
             onset_ns=self.onset_ns,

@@ -18,7 +18,7 @@ from forewave.station.settings import StationSettings
 from forewave.station.supervisor import PipelineSupervisor
 from forewave.timing.sensor_clock import SensorClock
 
-_SHOWN = ("can_trigger", "measures", "examined_ns", "changes")
+_SHOWN = ("can_trigger", "measures", "examined_ns", "only_stored")
 
 
 class _Step(NamedTuple):
