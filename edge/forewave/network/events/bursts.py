@@ -42,6 +42,8 @@ _TRIALS = 384  # limit: they lie 4 km apart
 _BIN_S = 0.3  # chosen: three bins hold the onsets of a source that lies between the trials
 # chosen: the densities of P and of S onsets within those, by what an onset looks like
 _FRONT_PER_S = {"P": (0.4, 0.1), "S": (0.0, 0.25)}
+_FAINT_RISE = 2.0  # chosen: S waves and bursts in a coda often rise less than this
+_FAINT_P_SHARE = 0.4  # chosen: and P waves that trigger seldom do
 _LEAST_VOTES = 6.0  # limit: the time of a search; no weaker front comes near an alert
 _LEAST_OTHER_PER_S = 0.01  # limit: so that a few unexplained onsets cannot outvote a front
 
@@ -105,8 +107,8 @@ class Bursts:
         better = _one_each(
             (phase, trigger)
             for phase, trigger in product(_PHASES, near)
-            if _FRONT_PER_S[trigger.looks_like][phase == "S"]
-            and wave_per_s(event, trigger, phase) > overlaps_per_s[trigger]
+            if _front_per_s(trigger, phase)
+            and _fit_per_s(event, trigger, phase) > overlaps_per_s[trigger]
         )
         if not _is_enough(better):
             return None
@@ -138,7 +140,7 @@ class Bursts:
         bins = ((origins_s - origins_s.min()) / _BIN_S).astype(np.intp)
         cells = bins + np.arange(_TRIALS) * (int(bins.max()) + 3) + 1
         others_per_s = [max(overlaps_per_s[t] + t.noise_per_s, _LEAST_OTHER_PER_S) for t in onsets]
-        fronts_per_s = np.array([_FRONT_PER_S[t.looks_like] for t in onsets]).T
+        fronts_per_s = np.array([[_front_per_s(t, phase) for t in onsets] for phase in _PHASES])
         votes = np.log(np.maximum(fronts_per_s / others_per_s, 1)).ravel()
         counted = np.convolve(
             np.bincount(cells.ravel(), np.repeat(votes, _TRIALS)), (0.9, 1, 0.9), "same"
@@ -169,8 +171,20 @@ class Bursts:
         event.locate(alerts)
         event.is_front = True
         for trial in event.triggers():
-            trial.fit_per_s = wave_per_s(event, trial, trial.phase)
+            trial.fit_per_s = _fit_per_s(event, trial, trial.phase)
         return event
+
+
+def _front_per_s(trigger: Trigger, phase: Phase) -> float:
+    return _FRONT_PER_S[trigger.looks_like][phase == "S"] * _share(trigger, phase)
+
+
+def _fit_per_s(event: TrackedEvent, trigger: Trigger, phase: Phase) -> float:
+    return wave_per_s(event, trigger, phase) * _share(trigger, phase)
+
+
+def _share(trigger: Trigger, phase: Phase) -> float:
+    return _FAINT_P_SHARE if phase == "P" and trigger.rise < _FAINT_RISE else 1.0
 
 
 def _one_each(onsets: Iterable[tuple[Phase, Trigger]]) -> _Members:
