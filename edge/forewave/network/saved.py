@@ -23,7 +23,8 @@ def save(event: TrackedEvent) -> dict[str, Any]:
         {"phase": t.phase, "shaken": t.shaken, "picks": [_plain(t.early or t.pick), _plain(t.pick)]}
         for t in islice(event.triggers(), _TRIGGERS_KEPT)
     ]
-    return {"event": to_mapping(event.published), "triggers": triggers}
+    bystanders = [[each.name, each.latitude, each.longitude] for each in event.bystanders]
+    return {"event": to_mapping(event.published), "triggers": triggers, "bystanders": bystanders}
 
 
 def _plain(pick: Pick) -> dict[str, Any]:
@@ -60,4 +61,8 @@ def load(state: dict[str, Any], context: NetworkContext, now: Now) -> TrackedEve
         trigger.fit_per_s, trigger.noise_per_s = 1.0, noise_per_s(trigger, now.steady_ns)
         station.add_trigger(trigger)
         event.add(trigger, "P" if each["phase"] == "P" else "S")
+    for name, latitude, longitude in state.get("bystanders", ()):
+        station = context.registry.register(name, latitude, longitude, now)
+        if station is not None and name not in context.registry.excluded:
+            event.bystanders.append(station)
     return event

@@ -77,6 +77,7 @@ class TrackedEvent:
         self._outer_neighbours: list[StationState] = []
         self._reach_km = _LEAST_REACH_KM if len(self.neighbours) == _NEIGHBOURS else math.inf
         self._reach_km = max([self._reach_km, *map(self._away_km, self.neighbours[-1:])])
+        self.bystanders: list[StationState] = []  # shaken by it, with no onset that it explains
         self.p_real = 0.0
         self.life = Lifecycle()
         self.owner, self.owner_heard_ns = "", 0  # the aggregator that it defers to
@@ -170,7 +171,7 @@ class TrackedEvent:
 
     @property
     def station_count(self) -> int:
-        return len(self.waves["P"].keys() | self.waves["S"].keys())
+        return len({*self.waves["P"], *self.waves["S"], *self.bystanders})
 
     def forecast_per_s(self) -> float:
         """The expected rate of earthquakes around here that reach a given station first."""
@@ -193,6 +194,8 @@ class TrackedEvent:
     def add(self, trigger: Trigger, phase: Phase) -> None:
         trigger.event_serial, trigger.phase = self.serial, phase
         self.waves[phase][trigger.station] = trigger
+        if trigger.accepted:
+            self.bystanders = [s for s in self.bystanders if not s.same_building([trigger.station])]
         if trigger.accepted and phase == "P":
             self._reach_km = max(self._reach_km, _REACH_GROWTH * self._away_km(trigger.station))
         self.note(trigger, len(trigger.picks))

@@ -8,6 +8,7 @@ from forewave.messages import Event, Message, Now, Poll
 from forewave.network.events import border, reports, wavefront
 from forewave.network.events.associator import Associator
 from forewave.network.events.bursts import AROUND_KM, FOLLOWING_PER_S, LEAST_STATIONS, Bursts
+from forewave.network.events.bystanders import chance_with, note_bystanders
 from forewave.network.events.duplicates import duplicate_of
 from forewave.network.events.explanation import (
     BACKGROUND_PER_S,
@@ -123,6 +124,9 @@ class Tracker:
                 event.remove(trigger)
                 event.doubted_ns = -_DOUBTED_NS  # an operator has no second thoughts
             event.forget(station)
+            if station in event.bystanders:
+                event.bystanders.remove(station)
+                event.doubted_ns = -_DOUBTED_NS
 
     def tick(self, now: Now) -> list[Message]:
         sent = self._search_bursts(now)
@@ -154,6 +158,8 @@ class Tracker:
     def _advance(self, event: TrackedEvent, now: Now) -> list[Message]:
         event.grown |= event.gnss_awaited_s > 0  # positions keep coming when the picks have ended
         self.associator.solve(event, now)
+        if not event.life.has_alerted:
+            note_bystanders(event, self.associator.events, self._context.registry.excluded, now)
         self._update_p_real(event)
         if (
             event.moved
@@ -174,13 +180,15 @@ class Tracker:
         if event.is_front:  # older waves are the rival, and each onset tells against them
             s_waves = (event.waves["S"].get(t.station) for t in evidence if t.phase == "P")
             events_per_s, evidence = FOLLOWING_PER_S, [*evidence, *filter(None, s_waves)]
-        event.p_real = chance_real(event, evidence, events_per_s)
+        event.p_real = chance_with(
+            chance_real(event, evidence, events_per_s), len(event.bystanders)
+        )
 
     def _decide(self, event: TrackedEvent, now: Now) -> list[Message]:
         independent = event.independent_triggers()
         if event.life.alert:
             unreal = len(independent) < _SURE_STATIONS and event.p_real < _P_UNREAL
-            if len(independent) >= 2 and not unreal:
+            if len(independent) + len(event.bystanders) >= 2 and not unreal:
                 event.doubted_ns = None
             elif event.doubted_ns is None:
                 event.doubted_ns = now.steady_ns
@@ -208,6 +216,8 @@ class Tracker:
         needed = settings.stations_needed(at.latitude, at.longitude)
         if event.p_real < settings.alert_probability:
             return False
+        if event.bystanders and sum(map(stands_out, independent)) + len(event.bystanders) >= needed:
+            return True
         counts = convincing if event.is_front else stands_out
         needed = max(needed, LEAST_STATIONS) if event.is_front else needed
         witnesses = wavefront.by_ground(event, list(filter(counts, independent)), now)
