@@ -1,5 +1,7 @@
 """Cells of the fault matrix, on real records, in which a site with no sensor is hard to serve."""
 
+from functools import lru_cache
+
 import pytest
 
 from forewave.lab.evaluate.faults.table import parse_strike
@@ -9,12 +11,20 @@ from forewave.lab.replay.run import ReplayOptions
 CELLS = [
     ("more_events/2019-07-06_1741_ridgecrest_m4.0", "CI.TOW2", "gain-high-no-gravity@start",
      {0.1: "nothing_due", 0.25: "nothing_due"}),
+    ("events/2015-09-16_illapel_m8.3", "C1.CO03", "neighbour-handled@before-p",
+     {0.02: "acted", 0.05: "acted"}),
+    ("events/2019-07-06_ridgecrest_m7.1", "CI.LRL", "aggregator-restarts@in-p", {0.25: "acted"}),
+    ("events/2019-07-06_ridgecrest_m7.1", "CI.LRL", "neighbour-deaf@start", {0.25: "acted"}),
 ]  # fmt: skip
+
+
+@lru_cache(maxsize=1)
+def trial_at(folder, station):
+    return Trial(folder, station, True, ReplayOptions(packet_s=0.25))
 
 
 @pytest.mark.parametrize(("folder", "station", "strike", "verdicts"), CELLS)
 def test_one_fault_neither_trips_nor_silences_it(corpus, folder, station, strike, verdicts):
-    trial = Trial(corpus / folder, station, True, ReplayOptions(packet_s=0.25))
-    cells, _, _ = trial.run((parse_strike(strike),))
+    cells, _, _ = trial_at(corpus / folder, station).run((parse_strike(strike),))
     found = {it.watch.level_g: it.verdict for it in cells if it.watch.setup == "no-sensor"}
     assert {level_g: found[level_g] for level_g in verdicts} == verdicts

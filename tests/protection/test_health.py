@@ -6,6 +6,7 @@ import pytest
 
 from forewave.messages import Alive, Status
 from forewave.messages.coverage import Circle, pack
+from forewave.models.shaking import expected_shaking
 from forewave.protection.health import DeviceFault
 from forewave.protection.settings import RuleSettings
 from tests.support.rules import PLACE, Site, at, beat, event, motion, onsite
@@ -152,7 +153,7 @@ def test_a_faint_onset_here_does_not_hold_back_a_great_earthquake(faint_g, issue
 
 
 def test_a_faint_onset_lowers_any_expectation_by_four_at_most():
-    site, alone = Site(), Site(weights={}).hear(event(5, 6.9))[0]
+    site, alone = Site(), expected_shaking(event(5, 6.9), **PLACE)
     site.hear(onsite(4.5, 1e-5, onset_s=3.5))
     assert site.hear(event(5, 6.9))[0].pga_ms2 == pytest.approx(alone.pga_ms2 / 4)
 

@@ -4,8 +4,9 @@ import pytest
 
 from forewave.errors import InputError
 from forewave.messages import Alive, Observation, Shaking
+from forewave.models.shaking import expected_shaking
 from forewave.protection.settings import RuleSettings
-from tests.support.rules import Site, at, event, motion, onsite
+from tests.support.rules import PLACE, Site, at, event, motion, onsite
 
 
 def test_acts_once_for_an_earthquake_and_lets_go_after_the_s_wave_and_the_hold():
@@ -162,12 +163,12 @@ def test_a_close_call_waits_for_a_working_station_but_never_for_long():
     far = {"latitude": 35.5, "magnitude": 6.6}  # P is due at 9.4 s, and S at 16 s
 
     def site_with_sensor(**rule):
-        site = Site(weights={}, **rule)
+        site = Site(**rule)
         site.hear(Alive(station="XX.A", issued_ns=at(4)))
         return site
 
-    (action,) = Site(weights={}).hear(event(5, **far))
-    assert 0.05 < action.pga_ms2 / 9.81 < 0.1
+    assert 0.05 < expected_shaking(event(5, **far), **PLACE).pga_ms2 / 9.81 < 0.1
+    assert Site().states(event(5, **far)) == ["on"]
     assert site_with_sensor(confirm_below=1).states(event(5, **far)) == ["on"]
     assert site_with_sensor(min_lead_s=8).states(event(5, **far)) == ["on"]
     assert site_with_sensor().states(event(5, 7.5)) == ["on"]
@@ -178,7 +179,7 @@ def test_a_close_call_waits_for_a_working_station_but_never_for_long():
 
 
 def test_a_close_call_near_the_source_has_no_time_to_wait():
-    site = Site(weights={})
+    site = Site()
     site.hear(Alive(station="XX.A", issued_ns=at(2)))
     (action,) = site.hear(event(3, 5.5, latitude=35.25))
     assert 0.05 < action.pga_ms2 / 9.81 < 0.1

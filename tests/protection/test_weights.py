@@ -7,6 +7,7 @@ from forewave.errors import InputError
 from forewave.messages import Alive
 from forewave.models.fitted import Model, Part
 from forewave.models.shaking import expected_shaking
+from forewave.physics.scaling import rupture_duration_s
 from forewave.protection.evaluator import RuleEvaluator
 from tests.support.rules import PLACE, Site, at, event, onsite
 
@@ -21,8 +22,25 @@ def raised(news, weights=BOLD):
 def test_a_young_earthquake_is_corrected_within_a_limit_and_an_old_one_not_at_all():
     assert raised(event(5, 7.0)) == pytest.approx(math.exp(0.5))
     assert raised(event(5, 4.0)) == pytest.approx(math.exp(-0.5))
-    assert raised(event(15, 7.0), {"young_ln": 0.3}) == pytest.approx(math.exp(0.15))
-    assert raised(event(20, 7.0)) == pytest.approx(1)
+    for magnitude in (5.0, 7.0):  # a longer rupture is young for longer
+        ended_s = rupture_duration_s(magnitude)
+        fading = raised(event(ended_s + 15, magnitude), {"young_ln": 0.3})
+        assert fading == pytest.approx(math.exp(0.15))
+        assert raised(event(ended_s + 20, magnitude)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("heard", "rule", "acts"),
+    [(True, {}, False), (False, {}, True), (True, {"confirm_below": 1}, True),
+     (True, {"min_lead_s": 3}, True)],
+)  # fmt: skip
+def test_a_working_station_is_heard_before_growth_is_assumed(heard, rule, acts):
+    news = event(3, 6.2, latitude=35.25)  # waiting for the P wave leaves under 2 s
+    site = Site(warn_at=f"{1.1 * expected_shaking(news, **PLACE).pga_ms2} m/s2", **rule)
+    if heard:
+        site.hear(Alive(station="XX.A", issued_ns=at(2)))
+    assert site.states(news) == ["on"] * acts
+    assert acts or site.states(event(7.5, 6.2, latitude=35.25)) == ["on"]  # its P wave is overdue
 
 
 @pytest.mark.parametrize("fields", [{"drill": True}, {"aggregator": "feed:jma"}])

@@ -42,7 +42,7 @@ def test_a_high_pitched_p_wave_has_less_far_to_grow():
 
 
 def test_horizontals_that_lead_have_less_far_to_grow():
-    assert expected_ms2(ha_ms2=0.15) < 0.8 * expected_ms2()
+    assert expected_ms2(ha_ms2=0.12) < 0.8 * expected_ms2()
 
 
 def test_a_doubtful_pick_expects_less():

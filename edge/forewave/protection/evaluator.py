@@ -93,7 +93,7 @@ class RuleEvaluator:
             return None
         # At even odds the scatter decides nothing, and it costs more than all the rest.
         sigmas_ln = (0.0, 0.0) if rule.probability == EVEN else shaking.sigmas_ln()
-        peaks = (factor * shaking.pga_ms2, factor * shaking.pgv_ms)
+        peaks = (shaking.pga_ms2, shaking.pgv_ms)
         given = (event, factor, p_ns, s_ns, steady_ns)
         outlook, waits = self._weigh_event(Outlook(*peaks, *sigmas_ln), *given)
         if waits or not self._level.is_likely(outlook, rule.probability):
@@ -173,11 +173,12 @@ class RuleEvaluator:
         return self._stands_ns(motion.station) if level.of(pga_ms2, pgv_ms) >= level.value else 0
 
     def _weigh_event(
-        self, outlook: Outlook, event: Event, factor: float, p_ns: int, s_ns: int, steady_ns: int
+        self, stated: Outlook, event: Event, factor: float, p_ns: int, s_ns: int, steady_ns: int
     ) -> tuple[Outlook, bool]:
         """The shaking to expect, and whether the rule leaves it to its own stations for now."""
         if event.drill:
-            return outlook, False
+            return stated, False
+        outlook = stated.times(factor)
         if own := self._own(p_ns - ARRIVAL_SLACK_NS, s_ns + ARRIVAL_SLACK_NS):
             # This ground now settles a marginal case; a rupture that grows great still acts.
             is_past = steady_ns > s_ns + fusion.S_SEEN_NS
@@ -185,12 +186,14 @@ class RuleEvaluator:
                 return outlook, True
             lowered = factor * fusion.most_lowered(event.magnitude)
             return self._fused(outlook, own, lowered, steady_ns), False
-        if steady_ns >= (known_ns := p_ns + fusion.CONFIRMATION_NS):
-            return outlook, False
+        known_ns = p_ns + fusion.CONFIRMATION_NS
         spare_s = (s_ns - known_ns) / NS_PER_S
+        if steady_ns >= known_ns or spare_s <= self.rule.min_lead_s or self.rule.confirm_below <= 1:
+            return outlook, False
+        if factor > 1 and self._can_settle(steady_ns):
+            outlook = stated  # this ground is about to show whether the rupture grows
         share = fusion.wait_share(self._weights, spare_s)
-        can_wait = share > 0 and spare_s > self.rule.min_lead_s
-        return outlook, can_wait and self._needs_confirming(outlook, share, steady_ns)
+        return outlook, share > 0 and self._needs_confirming(outlook, share, steady_ns)
 
     def _stands_ns(self, station: str) -> int:
         """Until its next report is overdue."""
@@ -246,9 +249,7 @@ class RuleEvaluator:
 
     def _needs_confirming(self, outlook: Outlook, share: float, steady_ns: int) -> bool:
         """Whether it is within that share of the margin, and the stations here can settle it."""
-        pga_ms2, pgv_ms, pga_sigma_ln, pgv_sigma_ln = outlook
-        margin = math.pow(self.rule.confirm_below, share)
-        less = Outlook(pga_ms2 / margin, pgv_ms / margin, pga_sigma_ln, pgv_sigma_ln)
+        less = outlook.times(math.pow(self.rule.confirm_below, -share))
         return not self._level.is_likely(less, self.rule.probability) and self._can_settle(
             steady_ns
         )

@@ -22,7 +22,7 @@ def event_terms(event: Event, pga_ms2: float) -> tuple[float, float, float]:
     """A drill and an agency's alert are taken at their word: the fit knows nothing of them."""
     if event.drill or event.aggregator.startswith(FEED_PREFIX):
         return 0.0, 0.0, 0.0
-    return young_terms((event.issued_ns - event.origin_ns) / NS_PER_S, pga_ms2)
+    return young_terms((event.issued_ns - event.origin_ns) / NS_PER_S, event.magnitude, pga_ms2)
 
 
 def young_factor(weights: SiteWeights, event: Event, pga_ms2: float) -> float:

@@ -41,6 +41,10 @@ class Outlook(NamedTuple):
     pga_sigma_ln: float
     pgv_sigma_ln: float
 
+    def times(self, factor: float) -> "Outlook":
+        pga_ms2, pgv_ms, pga_sigma_ln, pgv_sigma_ln = self
+        return Outlook(factor * pga_ms2, factor * pgv_ms, pga_sigma_ln, pgv_sigma_ln)
+
 
 class Level(NamedTuple):
     measure: Literal["pga", "pgv", "mmi"]

@@ -22,7 +22,11 @@ _PARAMETERS = {
     "fading_slope": Parameter(0.0, 0.0, 1.0),
 }
 # Pitch also sets machines and knocks apart: a gain that no record of an earthquake shows.
-_PGA_PARAMETERS = _PARAMETERS | {"period_slope": Parameter(0.5, 0.5, 1.0)}
+# Horizontals that lead at all show the S wave; the records hardly tell slopes past -1 apart.
+_PGA_PARAMETERS = _PARAMETERS | {
+    "period_slope": Parameter(0.5, 0.5, 1.0),
+    "leading_slope": Parameter(-1.3, -1.5, -1.3),
+}
 _CANDIDATES = ((0, 1, 3), (0, 1, 2, 3), (0, 1, 3, 4, 5), (0, 1, 2, 3, 4, 5))
 _NORMAL_90 = 1.645
 _SCATTER_TIMES_S = (0.5, 1.0, 2.0, 3.0, 5.0, 8.0)

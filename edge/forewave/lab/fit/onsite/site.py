@@ -5,7 +5,6 @@ The scores here are `protection.fusion`'s, for all looks at once.
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -21,22 +20,22 @@ from forewave.units import Floats
 _WORTH_BY_LEAD_S = {0.0: 0.7, 1.0: 0.1, 2.5: 0.15, 4.5: 0.3}
 _WORTH_FROM_AFAR = {1.5: 1.0, 4.5: 0.2}  # a link takes half a second, and a device one more
 _MARGIN_LN = math.log(RuleSettings(name="usual", warn_at="0.05 g").confirm_below)
-# In the order of `SiteWeights`.
+_WHOLE_WAIT_S = 4.0  # a rule that would still have this lead waits for all of its margin
+# In the order of `SiteWeights`, but for `wait_share`, which follows from its slope.
 _ALONE = (
     Parameter(0.0, -1.0, 1.0),
     Parameter(0.0, 0.0, 1.0),
     Parameter(0.0, 0.0, 1.5),
     Parameter(SiteWeights().plum_fade_per_km, 1 / 30, 1 / 5),
 )
-_ALONE_CANDIDATES = ((3,), (0, 1, 3), (0, 1, 2, 3))
+_ALONE_CANDIDATES = ((0, 1, 3), (0, 1, 2, 3))
 _JOINT = (
-    Parameter(0.5, -1.0, 1.0),
     Parameter(0.1, 0.01, 1.0),
     Parameter(0.5, 0.2, 0.8),
     Parameter(0.0, -0.3, 0.0),
     Parameter(0.0, -0.3, 0.3),
 )
-_JOINT_CANDIDATES = ((0, 1, 2, 3), (0, 1, 2, 3, 4))
+_JOINT_CANDIDATES = ((0, 1, 2), (0, 1, 2, 3))
 
 
 def fit_site(courses: Sequence[Course], groups: Sequence[str], growth: Growth) -> SiteWeights:
@@ -48,8 +47,15 @@ def fit_site(courses: Sequence[Course], groups: Sequence[str], growth: Growth) -
     looks = [with_own(each, growth) for each in courses]
     both = Crossings(courses, groups, looks, "pga", _WORTH_BY_LEAD_S)
     both.reached_ln = own.reach_ln(expected_ln(growth, own.looks))
-    joint = both.fit(partial(joint_ln, alone), _JOINT, _JOINT_CANDIDATES)
+    found = both.fit(
+        lambda values, table: joint_ln(alone, _whole(values), table), _JOINT, _JOINT_CANDIDATES
+    )
+    joint = _whole(found.round(3))
     return SiteWeights(*(round(float(value), 3) for value in (*alone, *joint)))
+
+
+def _whole(joint: Floats) -> Floats:
+    return np.append(1 - _WHOLE_WAIT_S * joint[0], joint)
 
 
 def with_own(course: Course, growth: Growth) -> Floats:
@@ -77,4 +83,5 @@ def joint_ln(alone: Floats, joint: Floats, table: Floats) -> Floats:
     least_ln = np.where(looks.plum_km, far_ln, looks.pga_ln) - looks.lowered_ln
     fused_ln = np.maximum(gain_ln + own_ln + shares * (far_ln - own_ln), least_ln)
     fused_ln = np.where(looks.is_past, np.minimum(fused_ln, far_ln - _MARGIN_LN), fused_ln)
-    return np.asarray(np.where(looks.own_row < 0, far_ln - _MARGIN_LN * waiting, fused_ln))
+    unraised_ln = np.where(looks.spare_s > 0, np.minimum(far_ln, looks.pga_ln), far_ln)
+    return np.asarray(np.where(looks.own_row < 0, unraised_ln - _MARGIN_LN * waiting, fused_ln))
