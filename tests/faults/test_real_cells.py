@@ -15,6 +15,7 @@ CELLS = [
      {0.02: "acted", 0.05: "acted"}),
     ("events/2019-07-06_ridgecrest_m7.1", "CI.LRL", "aggregator-restarts@in-p", {0.25: "acted"}),
     ("events/2019-07-06_ridgecrest_m7.1", "CI.LRL", "neighbour-deaf@start", {0.25: "acted"}),
+    ("events/2019-07-06_ridgecrest_m7.1", "CI.LRL", "station-restarts@before-p", {0.25: "acted"}),
 ]  # fmt: skip
 
 

@@ -43,6 +43,7 @@ _GROWN_S = 4.5  # chosen: by this long after its origin
 _LEAST_S_LAG_S = 0.75  # chosen: an onset sooner after P is not its S wave
 _LOOKS_P_SHARES = (0.9, 0.3)  # chosen: of P waves and of S waves, those that look like P
 _LOOKS_S_SHARES = (0.1, 0.7)  # chosen: the rest
+_LONG_MAGNITUDE = 6.0  # chosen: such a rupture lasts for seconds
 _VAGUE_KM = 3  # chosen: a solution with a larger sigma may have its distance wrong
 _BAD_CLOCK_PER_S = 0.01  # chosen: P waves from a clock that is wrong unawares
 _BAD_CLOCK_S = 6.0  # chosen: how wrong it may be
@@ -119,7 +120,10 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
         s_per_s = 0.0
     p_share, s_share = _LOOKS_P_SHARES if trigger.looks_like == "P" else _LOOKS_S_SHARES
     s_per_s *= s_share
-    if trigger.looks_like == "S" and after_p_s > lag_s / 2 and solution.sigma_km > _VAGUE_KM:
+    # While a long rupture runs, its later parts send S waves of their own.
+    radiates = event.size.magnitude >= _LONG_MAGNITUDE and passage.s_s < time_s < passage.fading_s
+    is_late_s = trigger.looks_like == "S" and after_p_s > lag_s / 2 and not radiates
+    if is_late_s and solution.sigma_km > _VAGUE_KM:
         # Outside a network, only S waves can show that the distance is quite wrong.
         s_per_s = max(s_per_s, 1.1 * _SHAKING_PER_S)
     return Explanation(p_per_s * p_share, s_per_s * as_later, coda_per_s)
