@@ -5,14 +5,12 @@ from dataclasses import replace
 from itertools import islice
 
 from forewave.messages import Event, Message, Now, Poll
-from forewave.network.events import border, reports, wavefront
+from forewave.network.events import border, odds, reports, wavefront
 from forewave.network.events.associator import Associator
-from forewave.network.events.bursts import AROUND_KM, FOLLOWING_PER_S, LEAST_STATIONS, Bursts
-from forewave.network.events.bystanders import chance_with, note_bystanders
+from forewave.network.events.bursts import LEAST_STATIONS, Bursts
+from forewave.network.events.bystanders import note_bystanders
 from forewave.network.events.duplicates import duplicate_of
 from forewave.network.events.explanation import (
-    BACKGROUND_PER_S,
-    chance_real,
     misfits,
 )
 from forewave.network.events.lifecycle import Change
@@ -25,7 +23,6 @@ from forewave.network.events.witnesses import (
     sure_without_any_one,
 )
 from forewave.network.stations.state import StationState, Trigger
-from forewave.physics.geodesy import point_of
 from forewave.timing.freshness import is_fresh
 from forewave.units import NS_PER_S, to_ns
 
@@ -54,7 +51,6 @@ _SURE_STATIONS = 4  # chosen: an alert from this many stands, whatever its proba
 _POLLED = 20  # limit: the neighbours that a new event asks for faster `alive` messages
 _FAST_ALIVE_S = 20.0  # chosen: about as long as their silence counts
 _CROWDED_ALIVE_S = 6.0  # limit: among so many candidates, their answers are a third of the input
-_MOST_EVENTS_PER_S = 3e-4  # limit: the forecast raises the odds 30 times at most
 
 
 class Tracker:
@@ -73,7 +69,7 @@ class Tracker:
     def _regroup(self, trigger: Trigger, now: Now) -> list[Message]:
         for trial, members in self._regrouping.trials(trigger, now):
             used = trial.locate([event for event in self.associator.events if event.life.alert])
-            self._update_p_real(trial)
+            trial.p_real = odds.p_real(trial)
             independent = trial.independent_triggers()
             if not misfits(trial, used) and self._may_alert(trial, independent, now):
                 trial.measure(now.wall_ns, ())
@@ -84,7 +80,7 @@ class Tracker:
         if (found := self._bursts.trial(now)) is None:
             return []
         trial, members = found
-        self._update_p_real(trial)
+        trial.p_real = odds.p_real(trial)
         if not self._may_alert(trial, trial.independent_triggers(), now):
             return []
         trial.measure(now.wall_ns, self.associator.others(trial, now))
@@ -106,7 +102,7 @@ class Tracker:
         if event is None or event.life.alert or event.life.closed or not trigger.accepted:
             return []
         if event.serial == trigger.started_serial and not event.p_real:
-            self._update_p_real(event)
+            event.p_real = odds.p_real(event)
             return self._decide(event, now) + self._polls(event, now)
         just_accepted = trigger.received_ns == now.wall_ns
         if not just_accepted and now.steady_ns - event.solved_ns < _YOUNG_PACE_NS:
@@ -160,29 +156,20 @@ class Tracker:
         self.associator.solve(event, now)
         if not event.life.has_alerted:
             note_bystanders(event, self.associator.events, self._context.registry.excluded, now)
-        self._update_p_real(event)
+        event.p_real = odds.p_real(event)
         if (
             event.moved
             and not event.life.alert
             and event.p_real >= self._settings.alert_probability
         ):
             self.associator.solve(event, now)  # a first alert uses the onsets just taken in
-            self._update_p_real(event)
+            event.p_real = odds.p_real(event)
         duplicate = duplicate_of(event, self.associator.events)
         if duplicate is None:
             return self._decide(event, now)
         survivor, merged = sorted((duplicate, event), key=lambda e: (not e.life.has_alerted, e.id))
         self.associator.merge(survivor, merged, now)
         return self._advance(survivor, now) + self._publish(merged, now)
-
-    def _update_p_real(self, event: TrackedEvent) -> None:
-        events_per_s, evidence = _events_per_s(event), event.independent_triggers()
-        if event.is_front:  # older waves are the rival, and each onset tells against them
-            s_waves = (event.waves["S"].get(t.station) for t in evidence if t.phase == "P")
-            events_per_s, evidence = FOLLOWING_PER_S, [*evidence, *filter(None, s_waves)]
-        event.p_real = chance_with(
-            chance_real(event, evidence, events_per_s), len(event.bystanders)
-        )
 
     def _decide(self, event: TrackedEvent, now: Now) -> list[Message]:
         independent = event.independent_triggers()
@@ -226,22 +213,11 @@ class Tracker:
         stations = len(self._context.registry.by_name)
         more_ln = coincidences_ln(event, witnesses, stations, now.steady_ns)
         if sum(trigger.phase == "P" for trigger in witnesses) > 1:
-            more_ln -= self._expected_ln(event) / 2  # as a coincidence takes two stations
+            more_ln -= odds.expected_ln(event, self.associator.events) / 2  # two stations share it
         return (
             sure_without_any_one(witnesses, more_ln)
             and wavefront.is_local(event, witnesses)
             and any(self._is_fresh(trigger.latest_ns, now) for trigger in witnesses)
-        )
-
-    def _expected_ln(self, event: TrackedEvent) -> float:
-        """How much likelier than usual an earthquake is here. The map lacks the latest ones."""
-        here = point_of(event.solution.latitude, event.solution.longitude)
-        follows = any(
-            other.life.alert and math.dist(other.footprint.point, here) < AROUND_KM
-            for other in self.associator.events
-        )
-        return math.log(
-            (_MOST_EVENTS_PER_S if follows else _events_per_s(event)) / BACKGROUND_PER_S
         )
 
     def _is_fresh(self, time_ns: int, now: Now) -> bool:
@@ -277,10 +253,6 @@ class Tracker:
                 station.fast_until_ns = now.steady_ns + to_ns(fast_s)
                 polls.append(Poll(station=station.name, issued_ns=now.wall_ns, fast_alive_s=fast_s))
         return polls
-
-
-def _events_per_s(event: TrackedEvent) -> float:
-    return min(BACKGROUND_PER_S + event.forecast_per_s(), _MOST_EVENTS_PER_S)
 
 
 def _is_lone(event: TrackedEvent) -> bool:
