@@ -261,7 +261,11 @@ class TrackedEvent:
         evidence = (onsets, silences, one_is_deaf, locator.rate_map)
         if evidence != self._evidence:
             self._evidence, self.grown = evidence, True
-            self.solution = locator.locate(self.frame, onsets, silences, previous, one_is_deaf)
+            found = locator.locate(self.frame, onsets, silences, previous, one_is_deaf)
+            # A front that blurred would take stray onsets, shed its own, and wander off.
+            held = previous if self.is_front else None
+            if held is None or found.sigma_km < max(held.sigma_km, _SETTLED_SIGMA_KM):
+                self.solution = found
 
     def _add_outer_neighbours(self) -> bool:
         """A solution far from the first station must also answer to the stations around itself."""
