@@ -22,6 +22,7 @@ from forewave.network.magnitude.selection import Reporters
 from forewave.network.magnitude.station_log import Peaks, StationLog
 from forewave.physics import cua_heaton
 from forewave.physics.geodesy import KM_PER_DEG
+from forewave.physics.scaling import rupture_length_km
 from tests.support.magnitude import reports, scenario_of
 
 PICK = Pick(
@@ -41,8 +42,8 @@ PICK = Pick(
 HL_CHANNELS = replace(CRUSTAL.magnitude, pv=(1.37, 1.57, 4.25))
 
 
-def read(name, pick=PICK, wave=None, km=30.0, depth_km=0.0, region=CRUSTAL):
-    quake, log = Hypothesis(0, 0, 0, depth_km, 6.0), StationLog("XX.A", 0, 0)
+def read(name, pick=PICK, wave=None, km=30.0, depth_km=0.0, region=CRUSTAL, magnitude=6.0):
+    quake, log = Hypothesis(0, 0, 0, depth_km, magnitude), StationLog("XX.A", 0, 0)
     observation = StationObservation(log, km, km, km, quake, pick, (wave,) if wave else ())
     return ESTIMATORS[name].read(observation, Context(region.magnitude, MagnitudeModel({})))
 
@@ -67,8 +68,20 @@ def test_published_relations(name, region, magnitude):
 @pytest.mark.parametrize(("name", "log_amplitude"), [("P", 1.846), ("S", 2.496)])
 def test_jma_relations(name, log_amplitude):
     wave = Wave(name, 5.0, Peaks(long_d=1e-5 * 10**log_amplitude), Peaks())
-    (reading,) = read("jma", wave=wave, km=np.sqrt(50**2 - 10**2), depth_km=10.0)
+    km = np.sqrt(50**2 - rupture_length_km(6.0) ** 2 / 6)  # the rupture is 50 km away
+    (reading,) = read("jma", wave=wave, km=km, depth_km=10.0)
     assert reading.magnitude == approx(6.0, abs=2e-3)
+
+
+def test_long_periods_beside_a_long_rupture_are_read_at_the_distance_of_all_of_it():
+    def reading(km, magnitude, span_s=60.0):
+        wave = Wave("S", span_s, Peaks(long_d=0.5), Peaks())
+        return read("jma", wave=wave, km=km, magnitude=magnitude)[0]
+
+    near, far = (reading(km, 7.8).magnitude - reading(km, 6.5).magnitude for km in (10, 200))
+    assert near > 0.6 and far < 0.05
+    assert reading(10, 7.8, span_s=2.0).magnitude < reading(10, 6.5).magnitude  # it is still short
+    assert reading(10, 7.8).spread > 1.4 * reading(200, 7.8).spread
 
 
 @pytest.mark.parametrize("name", ["P", "S"])
@@ -86,8 +99,9 @@ def test_the_virtual_seismologist_inverts_its_own_relations(name, magnitude):
         ({"pd_noise_m": 5e-5}, Bound.UPPER),
         ({"tau_c_s": 8.0}, Bound.UPPER),
         ({"clipped": True}, Bound.LOWER),
+        ({"clipped": True, "pd_noise_m": 5e-5}, Bound.VOID),
     ],
-    ids=["noise", "drift", "clipping"],
+    ids=["noise", "drift", "clipping", "clipping in a coda"],
 )
 def test_a_spoiled_pd_is_a_bound_and_has_no_period(change, bound):
     pick = replace(PICK, **change)

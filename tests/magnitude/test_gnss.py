@@ -182,7 +182,7 @@ def test_real_records_alone(corpus, folder, origin, source):
 
 def test_replay_goes_on_for_as_long_as_the_positions_do(tmp_path, capsys, caplog):
     folder, at = str(tmp_path / "quake"), ["--at", *map(str, CENTRE)]
-    sizes = ["--magnitude", "7.4", "--stations", "3", "--seconds", "28", "--origin-s", "10"]
+    sizes = ["--magnitude", "7.2", "--stations", "3", "--seconds", "28", "--origin-s", "10"]
     main(["simulate", folder, *at, *sizes])
 
     def last_magnitude(later_s):

@@ -15,7 +15,7 @@ from forewave.models.magnitude import (
 )
 from forewave.models.region import CRUSTAL
 from forewave.network.magnitude.estimators.registry import ESTIMATORS, estimate
-from forewave.network.magnitude.evidence import Context, Hypothesis
+from forewave.network.magnitude.evidence import Bound, Context, Hypothesis
 from forewave.network.magnitude.observations import observe
 from forewave.network.magnitude.selection import Reporters
 from forewave.physics import cua_heaton
@@ -122,6 +122,33 @@ def test_noise_tells_of_the_ground_unless_it_is_a_sensors_own_or_the_ground_is_s
     assert with_noise(1e-6) == with_noise(9e-4)
 
 
+def test_a_weak_p_wave_lowers_the_s_wave_that_follows_it():
+    def with_p_wave(zd_m):
+        (station,) = observed([(30, 0, 1.0)])
+        log = station.log
+        said = {"station": log.station, "latitude": log.latitude, "longitude": log.longitude}
+        log.onset_ns = station.s_ns - to_ns(4)
+        at_ns = log.onset_ns + to_ns(2)
+        peaks = {"za_ms2": 0.01, "zv_ms": 1e-4, "zd_m": zd_m}
+        log.add_motion(Motion(issued_ns=at_ns, time_ns=at_ns, onset_ns=0, **said, **peaks))
+        return read_jointly(station).magnitude
+
+    assert 0.03 < with_p_wave(4e-5) - with_p_wave(1e-5) < 0.3
+
+
+def test_a_coda_that_clips_a_sensor_gives_an_aftershock_no_lower_bound():
+    (station,) = observed([(30, 0, 1.0)])
+    (wave,) = station.waves
+
+    def by_jma(coda_m):
+        peaks, noise = wave.peaks._replace(long_d=0.003, clipped=True), wave.noise
+        changed = wave._replace(peaks=peaks, noise=noise._replace(long_d=coda_m))
+        return estimate("jma", [station._replace(waves=(changed,))], UNFITTED)
+
+    assert by_jma(1e-5).bound is Bound.LOWER
+    assert by_jma(0.002) is None
+
+
 def test_saturated_peaks_beside_a_large_earthquake_count_for_less():
     read = ESTIMATORS["virtual_seismologist"].read
     small, far, near = (
@@ -141,6 +168,12 @@ def test_a_calibration_of_the_first_release_means_what_it_did():
     stored = [0.2, 0.1, 1.25, 5.5, 1.4, 0.3, 0.3, 0.3, 0.2]
     fit = MagnitudeModel({"calibrations": {"jma.S": stored}}).calibration("jma", "S")
     assert fit.corrected(7.75 - np.dot(fit.slopes, Terms(0.5, 0.3, 0.3, 1.0))) == approx(7.0)
+
+
+def test_a_stations_correction_of_the_first_release_holds_for_both_waves():
+    fitted = MagnitudeModel({"stations": {"XX.A": [1, 2, 0.3], "XX.B": [1, 2, 0.3, -0.1]}})
+    found = [fitted.station_correction(s, 1, 2, wave) for s in ("XX.A", "XX.B") for wave in "SP"]
+    assert found == [0.3, 0.3, 0.3, -0.1]
 
 
 def test_a_bend_raises_only_large_readings_and_no_further_than_it_was_fitted():

@@ -106,7 +106,7 @@ def test_picks_that_are_lost_late_and_out_of_order_make_the_same_earthquake(seed
 
 
 def test_a_growing_earthquake_with_half_its_stations_5_s_late():
-    great = replace(QUAKE, magnitude=7.3)
+    great = replace(QUAKE, magnitude=7.2)
     late = {station.id: 5.0 for station in STATIONS[::2]}
     (event,) = alerted(run(messages_of(STATIONS, great), 35, delays_s=late))
     assert error_km(event[0], great) <= 3 * event[0].location_sigma_km

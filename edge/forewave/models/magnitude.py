@@ -21,18 +21,19 @@ T = TypeVar("T", float, Floats)
 WINDOWS_S = features.WINDOWS_S
 BAND_COUNT = bands.COUNT
 FEATURE_COUNT = 12  # chosen: what the linear and forest models read of a pick
-MEASURE_COUNT = 9  # chosen: what is read of an S wave: seven peaks, its rise and its noise
+MEASURE_COUNT = 10  # chosen: an S wave's seven peaks, its rise and its noise, and the P wave's peak
 PIVOT_MAGNITUDE = 5.0  # chosen: about where warning begins to matter
 AREA_KM = 200.0  # chosen: a regional correction holds this far from its centre
 _SAME_STATION_DEG = 0.02  # chosen: an id that is used again elsewhere takes no correction with it
 UNMEASURED_CORRELATION = 0.7  # chosen: high, as estimators read the same waves
 _BEND_MAGNITUDE = 6.5  # chosen: about where a rupture outlasts the periods that are measured
 _BEND_END = 7.5  # limit: the largest fitted earthquake reads so; the bend is not extrapolated
+_SIZES = (4.0, 7.0)  # limit: few fitted sequences lie beyond these magnitudes
 _FARTHEST_KM = 200.0  # limit: of the records that are fitted
 _NEAREST_KM = 8.0  # limit: likewise
 _USUAL_DEPTH_KM = 10.0  # chosen: the relations have no depth term, and a shallow depth is rough
 _NEAR_KM = 25.0  # chosen: within this, direct waves outgrow the relations
-_P_WAVE_S_PER_KM = 0.1  # chosen: a little under the time from P to S
+P_WAVE_S_PER_KM = 0.1  # chosen: a little under the time from P to S
 _RISE_S = 1.5  # chosen: beside the source
 _RISE_S_PER_KM = 0.03  # chosen: scattering draws it out
 KNEE_MAGNITUDE = 0.5  # chosen: a measure saturates gradually
@@ -72,11 +73,13 @@ class Calibration(NamedTuple):
     per_nearness: float = 0.0
     per_depth: float = 0.0
     per_unseen: float = 0.0
+    within_by_size: float = 0.0  # of the scatter's natural logarithm, against `size_term`
+    between_by_size: float = 0.0
 
     @property
     def slopes(self) -> tuple[float, ...]:
         """In the order of `Terms`."""
-        return (self[1], *self[10:])
+        return (self[1], *self[10:13])
 
     def corrected(self, reading: T) -> T:
         """Of a reading from which the sum of `slopes` times `Terms` has been taken."""
@@ -105,6 +108,11 @@ def bend_term(magnitude: T) -> T:
     return rounded
 
 
+def size_term(magnitude: float) -> float:
+    """Some estimators suit small earthquakes, and some large ones."""
+    return min(max(magnitude, _SIZES[0]), _SIZES[1]) - PIVOT_MAGNITUDE
+
+
 def brevity(span_s: float, unseen: float) -> float:
     """1 for a look of 0.5 s, falling to 0 for a long one. Far away, a look is brief for longer."""
     return max(1 / (max(span_s, 0.5) + 0.5), unseen)
@@ -126,7 +134,7 @@ def terms_of(
 
 def unseen_term(span_s: float, hypocentral_km: float, wave: str = "P") -> float:
     range_km = min(hypocentral_km, _FARTHEST_KM)
-    whole_s = range_km * _P_WAVE_S_PER_KM if wave == "P" else rise_s(range_km) + 1
+    whole_s = range_km * P_WAVE_S_PER_KM if wave == "P" else rise_s(range_km) + 1
     return math.log10(max(whole_s / max(span_s, 0.5), 1.0))
 
 
@@ -182,8 +190,8 @@ class MagnitudeModel:
         self._correlations = {k: float(v) for k, v in parameters.get("correlations", {}).items()}
         self._matrices: dict[tuple[str, ...], tuple[tuple[float, ...], ...]] = {}
         self._stations = {
-            station: (float(latitude), float(longitude), float(correction))
-            for station, (latitude, longitude, correction) in parameters.get("stations", {}).items()
+            station: _station(*map(float, values))
+            for station, values in parameters.get("stations", {}).items()
         }
         self._areas = [
             (geodesy.point_of(latitude, longitude), float(correction))
@@ -202,6 +210,8 @@ class MagnitudeModel:
             raise ValueError("a gain or a scatter is not above zero")
         if any(c.bend <= -1 for c in self._calibrations.values()):
             raise ValueError("a bend is not above -1")
+        if not all(abs(slope) <= 1 for c in self._calibrations.values() for slope in c[13:]):
+            raise ValueError("a scatter's change with size is not from -1 to 1")
         if not all(0 <= value <= 1 for value in self._correlations.values()):
             raise ValueError("a correlation is not from 0 to 1")
         if not all(0 <= value <= 2 for value in self.widening):
@@ -225,11 +235,13 @@ class MagnitudeModel:
             )
         return self._matrices[estimators]
 
-    def station_correction(self, station: str, latitude: float, longitude: float) -> float:
+    def station_correction(
+        self, station: str, latitude: float, longitude: float, wave: str = "S"
+    ) -> float:
         if (fitted := self._stations.get(station)) is None:
             return 0.0
         moved_deg = max(abs(latitude - fitted[0]), abs(longitude - fitted[1]))
-        return fitted[2] if moved_deg < _SAME_STATION_DEG else 0.0
+        return fitted[2 if wave == "S" else 3] if moved_deg < _SAME_STATION_DEG else 0.0
 
     def area_correction(self, latitude: float, longitude: float) -> float:
         if not self._areas:
@@ -249,6 +261,13 @@ def magnitude_model(model: Model) -> MagnitudeModel:
             f"model {model.name}: its magnitude part is damaged ({error}); "
             "make it again with `forewave train`"
         ) from None
+
+
+def _station(
+    latitude: float, longitude: float, of_s: float, of_p: float | None = None
+) -> tuple[float, ...]:
+    """A model file of the first release has one correction for both waves."""
+    return latitude, longitude, of_s, of_s if of_p is None else of_p
 
 
 def _peak_laws(laws: Mapping[str, Any]) -> PeakLaws:

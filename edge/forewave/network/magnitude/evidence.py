@@ -10,6 +10,7 @@ from forewave.models.region import MagnitudeRelations
 from forewave.network.magnitude.station_log import Peaks, StationLog
 
 NEAREST_KM = 3.0  # limit: no relation holds closer in
+S_GUARD = 0.125  # chosen: of the S-P time, since S may come that much early
 _LARGE_MAGNITUDE = 6.5  # chosen: from here, long periods are the earthquake's own
 
 
@@ -31,6 +32,7 @@ class Bound(IntEnum):
     UPPER = -1  # the magnitude is at most this
     NONE = 0
     LOWER = 1
+    VOID = 2  # it may be larger or smaller
 
 
 class Wave(NamedTuple):
@@ -82,6 +84,7 @@ def long_period_spread(magnitude: float, per_unit: float) -> float:
 
 
 def bound_of(amplitude: float, noise: float, clipped: bool) -> Bound:
-    if clipped:
-        return Bound.LOWER
-    return Bound.UPPER if amplitude < ABOVE_NOISE * noise else Bound.NONE
+    """A clipped peak within an earlier earthquake's coda may be all that one's."""
+    if amplitude < ABOVE_NOISE * noise:
+        return Bound.VOID if clipped else Bound.UPPER
+    return Bound.LOWER if clipped else Bound.NONE

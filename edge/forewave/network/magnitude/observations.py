@@ -6,7 +6,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from forewave.models.shaking import likely_miss_km, unknown_fault_km
-from forewave.network.magnitude.evidence import NEAREST_KM, Hypothesis, StationObservation, Wave
+from forewave.network.magnitude.evidence import (
+    NEAREST_KM,
+    S_GUARD,
+    Hypothesis,
+    StationObservation,
+    Wave,
+)
 from forewave.network.magnitude.overlap import OtherWaves, clear_until_s, passages
 from forewave.network.magnitude.places import distances_km, line_distances_km
 from forewave.network.magnitude.station_log import StationLog
@@ -17,7 +23,6 @@ from forewave.units import NS_PER_S, to_ns
 
 _FIRST_LOOK_S = 0.55  # chosen: the first window counts as P, however near the source
 _LEAST_S_WAVE_S = 1.0  # chosen: less has not shown the S wave's size
-_S_GUARD = 0.125  # chosen: of the S-P time, since S may come that much early
 _UNPICKED_LEAD_NS = to_ns(2.0)  # chosen: and so may a P wave that was not picked
 _SHAKING_S = 3.0  # chosen: how long after S the peak of a point source may come
 _SHAKING_S_PER_KM = 0.12  # chosen: scattering draws it out
@@ -93,7 +98,7 @@ def _waves(log: StationLog, p_ns: int, lag_s: float, end_s: float) -> tuple[Wave
     if earlier := log.peaks_until(p_ns - (_UNPICKED_LEAD_NS if log.onset_ns is None else 0)):
         noise = noise.joined(earlier)
     waves: tuple[Wave, ...] = ()
-    span_s = min(end_s, max(lag_s * (1 - _S_GUARD), _FIRST_LOOK_S))
+    span_s = min(end_s, max(lag_s * (1 - S_GUARD), _FIRST_LOOK_S))
     if end_s - lag_s >= _LEAST_S_WAVE_S and (peaks := log.peaks_until(p_ns + to_ns(end_s))):
         waves = (Wave("S", end_s - lag_s, peaks, noise),)
         if not peaks.clipped and end_s - lag_s >= span_s:

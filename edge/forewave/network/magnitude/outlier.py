@@ -60,11 +60,12 @@ def find_outlier(
 def _level(votes: Votes) -> float:
     """The mean of a station's readings, and at least its lower bounds. Noise has none."""
     total, weight, least = 0.0, 0.0, -math.inf
-    for magnitude, sigma, _, bound in (vote.estimate for its in votes for vote in its):
+    for (magnitude, sigma, _, bound), *_, shared in (vote for its in votes for vote in its):
         if bound is Bound.LOWER:
             least = max(least, magnitude)
         elif not bound:
-            total, weight = total + magnitude / sigma**2, weight + 1 / sigma**2
+            variance = sigma * sigma + shared * shared
+            total, weight = total + magnitude / variance, weight + 1 / variance
     return max(total / weight, least) if weight else least
 
 

@@ -107,18 +107,18 @@ def _readings(
 
 
 def _corrections(quakes: Sequence[Earthquake], fitted: MagnitudeModel) -> dict[str, Any]:
-    all_misses = (
-        corrections.Misses(
-            name, readings, misses(readings, fitted.calibration(name, wave), each.saturates_at)
-        )
-        for name, each in ESTIMATORS.items()
-        if name in DEFAULT_ESTIMATORS
-        for wave, readings in _readings(name, quakes, [fitted] * len(quakes), 1).items()
+    of: dict[str, list[corrections.Misses]] = {"P": [], "S": []}
+    for name in (each for each in ESTIMATORS if each in DEFAULT_ESTIMATORS):
+        for wave, readings in _readings(name, quakes, [fitted] * len(quakes), 1).items():
+            missed = misses(readings, fitted.calibration(name, wave), ESTIMATORS[name].saturates_at)
+            of[wave].append(corrections.Misses(name, readings, missed))
+    of_s, of_p, ended = (
+        corrections.last_misses(quakes, all_misses, since)
+        for all_misses, since in ((of["S"], 0), (of["P"], 0), (of["P"] + of["S"], LAST_MOMENT))
     )
-    missed = corrections.last_misses(quakes, all_misses)
     return {
-        "stations": corrections.station_corrections(quakes, missed),
-        "areas": corrections.area_corrections(quakes, missed),
+        "stations": corrections.station_corrections(quakes, ended, of_s, of_p),
+        "areas": corrections.area_corrections(quakes, ended),
     }
 
 

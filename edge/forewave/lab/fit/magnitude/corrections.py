@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forewave.lab.fit.magnitude.readings import Readings
-from forewave.lab.fit.magnitude.records import LAST_MOMENT, Earthquake
+from forewave.lab.fit.magnitude.records import Earthquake
 from forewave.models.magnitude import AREA_KM, UNMEASURED_CORRELATION, pair_key
 from forewave.physics.geodesy import distance_km
 from forewave.units import Floats
@@ -20,6 +20,8 @@ _AREA_QUAKES = 4.0  # and an area's after this many
 _WILD = 0.8  # in magnitude
 _FEWEST_STATIONS = 3
 _MOST_DIFFICULTY = 1.5
+
+Missed = Mapping[int, Mapping[str, float]]  # by earthquake and station
 
 
 class Misses(NamedTuple):
@@ -73,13 +75,14 @@ def correlations(all_misses: Sequence[Misses]) -> dict[str, float]:
 
 
 def last_misses(
-    quakes: Sequence[Earthquake], all_misses: Iterable[Misses]
+    quakes: Sequence[Earthquake], all_misses: Iterable[Misses], since: int
 ) -> dict[int, dict[str, float]]:
-    """By earthquake and station: the mean miss of each estimator's last reading."""
+    """By earthquake and station: the mean miss of the estimators' last readings since then."""
     last: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
     for name, readings, missed in all_misses:
-        ended = readings.moment == LAST_MOMENT
-        columns = (each[ended].tolist() for each in (readings.quake, readings.station, missed))
+        order = readings.moment.argsort(kind="stable")
+        rows = order[readings.moment[order] >= since]
+        columns = (each[rows].tolist() for each in (readings.quake, readings.station, missed))
         for quake, station, miss in zip(*columns, strict=True):
             last[quake, station][name] = miss
     result: dict[int, dict[str, float]] = defaultdict(dict)
@@ -89,26 +92,31 @@ def last_misses(
 
 
 def station_corrections(
-    quakes: Sequence[Earthquake], missed: Mapping[int, Mapping[str, float]]
+    quakes: Sequence[Earthquake], of_both: Missed, of_s: Missed, of_p: Missed
 ) -> dict[str, list[float]]:
-    """By station: latitude, longitude, and what to add to its magnitudes."""
+    """By station: latitude, longitude, and what to add to its magnitudes from S and from P.
+
+    Soft ground lifts S the more. P is read less well, so it is drawn halfway to that of both.
+    """
+    places = {log.station: (log.latitude, log.longitude) for each in quakes for log in each.logs}
+    by_s, by_p = _by_station(of_s), _by_station(of_p)
+    return {
+        name: [*places[name], by_s.get(name, both), round((both + by_p.get(name, both)) / 2, 3)]
+        for name, both in sorted(_by_station(of_both).items())
+    }
+
+
+def _by_station(missed: Missed) -> dict[str, float]:
     own: dict[str, list[float]] = defaultdict(list)
     for stations in missed.values():
         if len(stations) >= _FEWEST_STATIONS:
             centre = median(stations.values())
             for station, miss in stations.items():
                 own[station].append(miss - centre)
-    places = {log.station: (log.latitude, log.longitude) for each in quakes for log in each.logs}
-    return {
-        station: [*places[station], _shrunk(values, _STATION_QUAKES)]
-        for station, values in sorted(own.items())
-        if len(values) >= 2
-    }
+    return {name: _shrunk(each, _STATION_QUAKES) for name, each in own.items() if len(each) >= 2}
 
 
-def area_corrections(
-    quakes: Sequence[Earthquake], missed: Mapping[int, Mapping[str, float]]
-) -> list[list[float]]:
+def area_corrections(quakes: Sequence[Earthquake], missed: Missed) -> list[list[float]]:
     """Latitude, longitude, and what to add to magnitudes there. The busiest areas come first."""
     missed = {number: each for number, each in missed.items() if len(each) >= _FEWEST_STATIONS}
     places = np.reshape([quakes[number].quake[1:3] for number in missed], (-1, 2))

@@ -120,9 +120,12 @@ def _solved(problem: _Problem, values: Floats, wave: str, setting: tuple[float, 
 
 
 def _shares(readings: Readings, held_out: Floats) -> Floats:
-    """Of each setting: its likelihood, if the misses of the groups follow Laplace's law."""
     weights = readings.weight / np.bincount(readings.group, readings.weight)[readings.group]
-    groups = len(np.unique(readings.group))
     losses = np.array([weights @ np.abs(readings.means(each)) for each in held_out])
+    return likely_shares(losses, len(np.unique(readings.group)))
+
+
+def likely_shares(losses: Floats, groups: int) -> Floats:
+    """Of each setting: its likelihood, if the misses of the groups follow Laplace's law."""
     shares = (losses.min() / losses) ** groups
     return np.asarray(shares / shares.sum())

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forewave.lab.fit.choice import Mask, by_group, choose
+from forewave.lab.fit.choice import Mask, by_group
+from forewave.lab.fit.magnitude.expectation import likely_shares
 from forewave.lab.fit.magnitude.readings import SEQUENCE_POWER, Numbers
 from forewave.lab.fit.magnitude.records import Earthquake
 from forewave.models.magnitude import Calibration, apparent_magnitude
@@ -65,7 +66,7 @@ def table_of(quakes: Sequence[Earthquake], groups: Numbers) -> Table:
 
 
 def chosen_setting(table: Table, folds: Sequence[Mask]) -> Setting | None:
-    """The one that best sizes the sequences left out of its fit. None with too few records."""
+    """Their mean, by how well each sizes the sequences left out. None with too few records."""
     if len(table.quake) < _FEWEST_RECORDS or any(left_out.all() for left_out in folds):
         return None
     fits = [(left_out, _fitted(table.of(~left_out))) for left_out in folds if left_out.any()]
@@ -78,7 +79,9 @@ def chosen_setting(table: Table, folds: Sequence[Mask]) -> Setting | None:
         means = np.bincount(quake, missed) / np.bincount(quake)
         return by_group(np.abs(means), table.group[first].tolist())
 
-    return choose(_SETTINGS, losses_of)
+    losses = np.array([losses_of(setting) for setting in _SETTINGS])
+    shares = likely_shares(losses.mean(axis=1), losses.shape[1])
+    return Setting(*np.exp(shares @ np.log(_SETTINGS)).round(3).tolist())
 
 
 def fit_laws(table: Table, setting: Setting | None) -> dict[str, Any]:

@@ -2,9 +2,10 @@
 
 Cua and Heaton (2007) take the errors of the peaks as independent. Ground and stress drop in fact
 move them together, and unlike the magnitude does: soft ground lifts the horizontal, a sharp source
-the acceleration. Generalised least squares tells these apart. Three measures join their six: the
-long-period displacement, the time that the shaking takes to rise, and the station's noise, since
-quiet stations stand on rock. A model without such a fit gets the published reading.
+the acceleration. Generalised least squares tells these apart. Four measures join their six: the
+long-period displacement, the time that the shaking takes to rise, the station's noise, since quiet
+stations stand on rock, and the P wave's displacement, which a basin lifts least. A model without
+such a fit gets the published reading.
 """
 
 import math
@@ -17,20 +18,31 @@ from forewave import compiled
 from forewave.messages.station import ABOVE_NOISE
 from forewave.models.magnitude import (
     MEASURE_COUNT,
+    P_WAVE_S_PER_KM,
     PIVOT_MAGNITUDE,
+    Calibration,
     PeakLaws,
+    apparent_magnitude,
     bend_term,
     rise_s,
     terms_of,
 )
 from forewave.network.magnitude.estimators import jma, virtual_seismologist
 from forewave.network.magnitude.estimators.virtual_seismologist import MAGNITUDES, STEP
-from forewave.network.magnitude.evidence import Bound, Context, Reading, StationObservation, Wave
+from forewave.network.magnitude.evidence import (
+    S_GUARD,
+    Bound,
+    Context,
+    Reading,
+    StationObservation,
+    Wave,
+)
+from forewave.network.magnitude.station_log import Peaks
 from forewave.physics.cua_heaton import Ground
 from forewave.physics.scaling import rupture_length_km
 from forewave.units import NS_PER_S, Floats
 
-ZA, ZV, ZD, HA, HV, HD, LONG_D, RISE, NOISE = range(MEASURE_COUNT)  # seven are fields of `Peaks`
+ZA, ZV, ZD, HA, HV, HD, LONG_D, RISE, NOISE, P_ZD = range(MEASURE_COUNT)  # seven are of `Peaks`
 Known = tuple[int, ...]
 
 _NEARLY_PEAKED = 0.7  # chosen: of the peak, which itself may come at any time in a long shaking
@@ -38,6 +50,8 @@ _RISE_S_PER_RUPTURE_KM = 0.15  # chosen: a long rupture draws that out
 _LEAST_NOISE_MS2 = 3e-5  # limit: a quieter site is no harder
 _USUAL_NOISE_MS2 = 1.5e-4  # chosen: the middle of the real records
 _MOST_NOISE_MS2 = 1e-3  # chosen: more is a cheap sensor's own, or an earlier earthquake's
+_LEAST_P_WAVE_NS = NS_PER_S  # chosen: in less, the location's error decides what is P
+_USUAL_DEPTH_KM = 8.0  # chosen: that of the published relations
 _USUAL_SIGMA = 0.3  # chosen: of a whole record's reading, which has a spread of 1
 _LEAST_RISE = 0.01  # limit: keeps the spread finite where the peaks have ceased to grow
 _SOURCE_S = _RISE_S_PER_RUPTURE_KM * np.array([*map(rupture_length_km, MAGNITUDES.tolist())])
@@ -71,7 +85,7 @@ def measures_of(wave: Wave, observation: StationObservation) -> tuple[list[float
     """Each measure's value, and those that can be trusted."""
     _, span_s, peaks, noise = wave
     log = observation.log
-    values = [math.log10(peak) if peak > 0 else 0.0 for peak in peaks[:LONG_D]] + [0.0, 0.0, 0.0]
+    values = [math.log10(peak) if peak > 0 else 0.0 for peak in peaks[:LONG_D]] + [0.0] * 4
     known = [each for each in range(RISE) if 0 < peaks[each] >= ABOVE_NOISE * noise[each]]
     if LONG_D in known:
         values[LONG_D] = jma.magnitude_of(wave, observation)
@@ -83,7 +97,18 @@ def measures_of(wave: Wave, observation: StationObservation) -> tuple[list[float
     if 0 < log.noise.za < _MOST_NOISE_MS2 and not log.vs30_ms:
         values[NOISE] = math.log10(max(log.noise.za, _LEAST_NOISE_MS2) / _USUAL_NOISE_MS2)
         known.append(NOISE)
+    if (p_peaks := _p_peaks(observation)) and 0 < p_peaks.zd >= ABOVE_NOISE * noise.zd:
+        values[P_ZD] = math.log10(p_peaks.zd)
+        known.append(P_ZD)
     return values, tuple(known)
+
+
+def _p_peaks(observation: StationObservation) -> Peaks | None:
+    """Of a whole P wave that was picked."""
+    if (onset_ns := observation.log.onset_ns) is None:
+        return None
+    span_ns = round((observation.s_ns - onset_ns) * (1 - S_GUARD))
+    return observation.log.peaks_until(onset_ns + span_ns) if span_ns >= _LEAST_P_WAVE_NS else None
 
 
 def path_terms(observation: StationObservation) -> tuple[float, float, float]:
@@ -101,9 +126,14 @@ def source_terms(magnitudes: Floats) -> Floats:
 
 def published(ground: Ground, step: int) -> Floats:
     """[magnitude, measure]: what is expected before any fit."""
-    path_s = rise_s(10 ** (step / virtual_seismologist.STEPS_PER_DECADE))
+    range_km = 10 ** (step / virtual_seismologist.STEPS_PER_DECADE)
     peaks = virtual_seismologist.log_peaks("S", ground, step)
-    return np.vstack([peaks, MAGNITUDES, np.log10(path_s + _SOURCE_S), 0 * MAGNITUDES]).T
+    rises = np.log10(rise_s(range_km) + _SOURCE_S)
+    # P shows only as much of a rupture as breaks before S comes.
+    ceiling = Calibration().ceiling(P_WAVE_S_PER_KM * math.hypot(range_km, _USUAL_DEPTH_KM))
+    p_peaks = virtual_seismologist.log_peaks("P", ground, step)[ZD]
+    p_peaks = np.interp(apparent_magnitude(MAGNITUDES, ceiling), MAGNITUDES, p_peaks)
+    return np.vstack([peaks, MAGNITUDES, rises, 0 * MAGNITUDES, p_peaks]).T
 
 
 def match_peaks(

@@ -6,7 +6,7 @@ from operator import mul
 from typing import NamedTuple
 
 from forewave.messages import Pick
-from forewave.models.magnitude import Calibration, Terms, brevity, terms_of
+from forewave.models.magnitude import Calibration, Terms, brevity, size_term, terms_of
 from forewave.models.region import CRUSTAL
 from forewave.network.magnitude import ground
 from forewave.network.magnitude.estimators import (
@@ -24,6 +24,7 @@ from forewave.physics.scaling import magnitude_from_corner
 
 _BOUND_SLACK = 0.3  # chosen: noise can also hide part of a peak, and clipping add to one
 _BOUND_SHARE = 1e-4  # chosen: bounds set the shared error only where there is nothing else
+_LEAST_SHARED = 0.25  # limit: stress drop alone moves the peaks of an earthquake so much
 _HEADROOM = 0.3  # chosen: what reads above its ceiling has grown fast, and need not be vast
 
 Reader = Callable[[StationObservation, Context], list[Reading]]
@@ -57,7 +58,7 @@ ESTIMATORS = {
     "elarms_pv": Estimator(_of_pick(elarms.from_pv), 7.0, "pv"),
     "elarms_tau_p": Estimator(_of_pick(elarms.from_tau_p), 7.0, "tau_p"),
     "tau_c": Estimator(_of_pick(tau_c_pd.from_tau_c), 7.0, "tau_c"),
-    "virtual_seismologist": Estimator(_of_waves(joint.from_envelopes), 7.8, by_pick=False),
+    "virtual_seismologist": Estimator(_of_waves(joint.from_envelopes), 8.3, by_pick=False),
     "jma": Estimator(_of_waves(jma.from_displacement), 8.8, by_pick=False),
     "gba": Estimator(_of_pick(gba.from_neighbours), 7.0),
     "peng_baseline": Estimator(_of_pick(peng.from_baseline), 7.0),
@@ -97,25 +98,31 @@ class Voter:
         """For each estimator."""
         context, found = self._context, []
         log, _, range_km, _, source = observation[:5]
-        correction = context.fitted.station_correction(log.station, log.latitude, log.longitude)
-        known: dict[tuple[str, float], tuple[Terms, float]] = {}
+        station = log.station, log.latitude, log.longitude
+        size = size_term(source.magnitude)
+        known: dict[tuple[str, float], tuple[Terms, float, float]] = {}
         for estimator, fits in self._estimators:
             votes = []
             for magnitude, bound, wave, span_s, spread in estimator.read(observation, context):
+                if bound is Bound.VOID:
+                    continue
                 if (wave, span_s) not in known:
                     terms = terms_of(wave, span_s, range_km, source.depth_km, source.magnitude)
-                    known[wave, span_s] = terms, brevity(span_s, terms.unseen)
-                (terms, brief), (fit, slopes) = known[wave, span_s], fits[wave]
+                    correction = context.fitted.station_correction(*station, wave)
+                    known[wave, span_s] = terms, brevity(span_s, terms.unseen), correction
+                (terms, brief, correction), (fit, slopes) = known[wave, span_s], fits[wave]
                 magnitude = fit.corrected(magnitude - sum(map(mul, slopes, terms)))
                 magnitude += correction - _BOUND_SLACK * bound
                 sigma = math.hypot(fit.within, fit.within_brief * brief) * spread
+                sigma *= math.exp(fit.within_by_size * size)
                 ceiling = min(fit.ceiling(span_s), estimator.saturates_at)
                 # A larger earthquake grows only at periods that a geophone lacks.
                 if log.lowest_hz and bound is not Bound.LOWER:
                     ceiling = min(ceiling, magnitude_from_corner(log.lowest_hz))
                 # Where the earthquake outgrows the short looks, the long ones decide.
                 share = span_s / (sigma * sigma) * (_BOUND_SHARE if bound else 1.0)
-                shared = math.hypot(fit.between, fit.between_brief * brief) * spread
+                shared = math.hypot(fit.between, fit.between_brief * brief)
+                shared = max(shared * math.exp(fit.between_by_size * size), _LEAST_SHARED) * spread
                 own = MagnitudeEstimate(magnitude, sigma, ceiling, bound)
                 votes.append(Vote(own, log.point, share, shared))
             found.append(votes)
