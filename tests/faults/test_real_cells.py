@@ -1,4 +1,4 @@
-"""Cells of the fault matrix, on real records, in which a site with no sensor is hard to serve."""
+"""Cells of the fault matrix, on real records, in which one fault is hard to bear."""
 
 from functools import lru_cache
 
@@ -25,7 +25,21 @@ def trial_at(folder, station):
 
 
 @pytest.mark.parametrize(("folder", "station", "strike", "verdicts"), CELLS)
-def test_one_fault_neither_trips_nor_silences_it(corpus, folder, station, strike, verdicts):
+def test_it_neither_trips_nor_silences_a_site(corpus, folder, station, strike, verdicts):
     cells, _, _ = trial_at(corpus / folder, station).run((parse_strike(strike),))
     found = {it.watch.level_g: it.verdict for it in cells if it.watch.setup == "no-sensor"}
     assert {level_g: found[level_g] for level_g in verdicts} == verdicts
+
+
+@pytest.mark.parametrize(
+    ("folder", "station", "strike", "verdict"),
+    [
+        ("events/2019-04-14_hawaii_m5.3", "HV.HOVE", "vertical-stuck@before-p", "acted"),
+        ("events/2013-12-12_sargans_m4.2", "CH.SGT01", "spike@before-p", "nothing_due"),
+        ("events/2013-12-12_sargans_m4.2", "CH.SGT05", "horizontal-railed@in-p", "nothing_due"),
+    ],
+)  # fmt: skip
+def test_nor_a_lone_station(corpus, folder, station, strike, verdict):
+    trial = Trial(corpus / folder, station, False, ReplayOptions(packet_s=0.25))
+    cells, _, _ = trial.run((parse_strike(strike),))
+    assert [it.verdict for it in cells if it.watch.level_g == 0.05] == [verdict]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from forewave.dsp.not_ground import has_glitch
 from forewave.formats.recordings.record_folder import read_record_folder
 from forewave.formats.recordings.truth import find_folders, read_truth
 from forewave.lab import simulate
@@ -106,6 +107,15 @@ def test_faint_footsteps_and_then_a_slam_are_not_a_growing_earthquake(kind, gap_
     steps = sum(knock(T, 6 + 0.55 * n, 0.03, 14, 0.1) for n in range(6))
     loud = knock(T, 6 + gap_s, 3.0, 18) if kind == "slam" else 2 * ALL * (gap_s + 6 <= T)
     assert not only(Action, protect(quiet(14) + steps + loud, prior=CEILING))
+
+
+@pytest.mark.parametrize("glitch", [T == 6.2, T >= 6.2, 1.0 * (T == 6.2) - (T == 6.21)])
+def test_a_glitch_is_told_from_a_p_wave_however_sharp(glitch):
+    window = slice(599, 651)
+    faint, sharp = (quiet(14) + earthquake(T, 6.2, p_ms2) for p_ms2 in (0.01, 5))
+    assert has_glitch((faint + glitch * ALL)[:, window])
+    assert not any(has_glitch(sharp[:, 599:end]) for end in range(615, 700))
+    assert not has_glitch((sharp + glitch * ALL)[:, window])
 
 
 def test_few_fresh_nuisances_of_any_kind_are_believed():

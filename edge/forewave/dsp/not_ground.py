@@ -16,6 +16,8 @@ _SLOW_HZ = 12.0  # chosen: most of an earthquake's power lies below it
 _FRAME_S = 1 / _SLOW_HZ  # chosen: even rapid blows fade in that time, and a motor does not
 _STEADY_SHARE = 0.5  # chosen: of a hum's louder moments, which its lulls keep
 _VIOLENT_MS2 = 0.08 * G_MS2  # chosen: more than a machine that one would work beside
+_GLITCH_SAMPLES = 2  # chosen: one bad sample of a seismometer spoils no more on either side
+_GLITCH_RATIO = 8.0  # chosen: nothing that has come through the ground dies so fast
 _TINY = 1e-18  # limit: a dead channel divides nothing by zero
 
 
@@ -67,6 +69,17 @@ def measure_shape(raw_ms2: Floats, rate_hz: float) -> Shape:
     if at < _STILL_S * rate_hz:  # the samples begin at it, so nothing shows a stillness
         before = after = math.inf
     return Shape(before, after, *_slow_part(raw_ms2, first, rate_hz))
+
+
+def has_glitch(raw_ms2: Floats) -> bool:
+    """Whether [channel, sample] leaps once, as no ground does: a spike, a step or a railing."""
+    leaps = np.maximum.reduce(np.abs(raw_ms2[:, 1:] - raw_ms2[:, :-1]))
+    at = int(leaps.argmax())
+    if at + 2 * _GLITCH_SAMPLES >= len(leaps):  # a P wave that has only just begun
+        return False
+    leap_ms2 = float(leaps[at])
+    leaps[max(at - _GLITCH_SAMPLES, 0) : at + _GLITCH_SAMPLES + 1] = 0
+    return leap_ms2 > _GLITCH_RATIO * float(leaps.max())
 
 
 def _around_peak(

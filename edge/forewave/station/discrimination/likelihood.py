@@ -6,15 +6,17 @@ import numpy as np
 
 from forewave.dsp import features
 from forewave.dsp.features_bank import EDGES_HZ
+from forewave.dsp.not_ground import has_glitch
 from forewave.models.discriminator import Committee, PeakRegression
 from forewave.station.discrimination.window import Window
 
+_IMPULSIVE = "impulsive: a knock or a spike"
 # chosen: what a feature means when it lies this side of the earthquakes', and how much that says.
 _SYMPTOMS = (
     ("one_sided", +1, "one-sided: a step, tilt or pulse"),
     ("one_sided_late", +1, "one-sided: a step, tilt or pulse"),
     ("flat", +1, "stuck samples"),
-    ("kurtosis", +1, "impulsive: a knock or a spike"),
+    ("kurtosis", +1, _IMPULSIVE),
     ("part4", -1, "dies away at once"),
     ("last", -1, "dies away at once"),
     ("unsteady", +1, "separate blows or steps"),
@@ -58,10 +60,14 @@ def weigh(model: PeakRegression | Committee, window: Window) -> Evidence:
 def _by_committee(model: Committee, window: Window) -> Evidence:
     measured = features.measure(window.raw_ms2, window.onset_index, window.sample_rate_hz)
     standardised = model.standardised(measured)
-    log_ratio, s_log_odds = model.weigh(standardised[None])
+    log_ratios, s_log_odds = model.weigh(standardised[None])
+    log_ratio = float(log_ratios[0])
     reason = _SYMPTOMS[(standardised[_COLUMNS] * _SIDES).argmax()][2]
+    # A faint earthquake around a glitch can sway the committee, and its peaks are the glitch's.
+    if log_ratio > 0 and has_glitch(window.raw_ms2[:, max(window.onset_index - 1, 0) :]):
+        log_ratio, reason = 0.0, _IMPULSIVE
     return Evidence(
-        float(log_ratio[0]),
+        log_ratio,
         "S" if s_log_odds[0] > 0 else "P",
         reason,
         10 ** float(measured[_PEAK]),

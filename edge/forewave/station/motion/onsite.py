@@ -60,6 +60,8 @@ class RunningPeaks:
             if self.is_used or message.pa_noise_ms2 >= LEAST_MS2:
                 self.elapsed_s = max(self.elapsed_s, elapsed_s)
                 return
+            if message.ha_ms2 is None:  # a horizontal has failed, and its last leap was no wave
+                self.ha_ms2 = self.hv_ms = 0.0
         self.elapsed_s = max(self.elapsed_s, elapsed_s)
         self.za_ms2, self.zv_ms = max(self.za_ms2, message.za_ms2), max(self.zv_ms, message.zv_ms)
         self.ha_ms2 = max(self.ha_ms2, message.ha_ms2 or 0.0)

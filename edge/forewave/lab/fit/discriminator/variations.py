@@ -140,7 +140,7 @@ def through_a_sensor(clip: Clip, noise_ms2: float, rng: np.random.Generator) -> 
         ms2 = _filtered(ms2, low_pass(int(rng.choice([2, 4])), corner_hz, clip.rate_hz))
     if rng.random() < (0.5 if is_smoothed else 0.12):
         count_ms2 = noise_ms2 * between(rng, 0.2, 2.5)
-        ms2 = np.round(ms2 / count_ms2) * count_ms2
+        ms2 = np.round(ms2 / count_ms2) * count_ms2 if count_ms2 else ms2
     peak_ms2 = np.abs(ms2).max()
     if peak_ms2 > 1 and rng.random() < 0.12:
         rail_ms2 = peak_ms2 * between(rng, 0.1, 0.7)
