@@ -103,10 +103,12 @@ def _health(looks: Looks) -> list[Figures]:
 def headline(figures: Figures) -> str:
     if not figures["cells"]:
         return "Fault matrix: no cells, since that takes a folder with an earthquake."
+    misses, trips = figures["silent_miss"], figures["false_trip"]
     return (
         f"Fault matrix: {len(figures['by_fault'])} faults on {figures['records']:,} records, in "
         f"{figures['cells']:,} cells: {figures['acted']:,} acted, {figures['said_so']:,} said so, "
-        f"{figures['silent_miss']:,} silent misses and {figures['false_trip']:,} false trips."
+        f"{misses:,} silent miss{'es' * (misses != 1)} "
+        f"and {trips:,} false trip{'s' * (trips != 1)}."
     )
 
 
