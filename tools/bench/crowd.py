@@ -15,13 +15,13 @@ import time
 from array import array
 from collections import defaultdict, deque
 from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
 from forewave.lab.simulate import station_grid
 from forewave.messages import wire
 from forewave.units import NS_PER_S, to_ns
 from tests.support.broker import wait_for
+from tests.support.services import children
 from tools.bench.network import DURATION_S, QUAKES, SPACING_KM
 from tools.bench.raw_mqtt import RawClient
 from tools.bench.rig import Rig, console_answer, cpu_s, memory_mib, spread_ms
@@ -88,10 +88,9 @@ def run(stations: int = STATIONS, duration_s: float = DURATION_S) -> dict:
 def _side_processes(pid):
     return {
         name: SimpleNamespace(pid=child)
-        for thread in Path(f"/proc/{pid}/task").glob("*/children")
-        for child in thread.read_text().split()
+        for child, command in children(pid).items()
         for name in ("console", "forecast")
-        if f"{name}_process" in Path(f"/proc/{child}/cmdline").read_text()
+        if f"{name}_process" in command
     }
 
 

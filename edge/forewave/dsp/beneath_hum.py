@@ -12,16 +12,15 @@ _STEADY_SHARE = 0.5  # chosen: of its louder moments, which a hum keeps and a ri
 
 
 def without_hum(ms2: Floats, rate_hz: float) -> Floats | None:
-    """Of [channel, sample], by complex demodulation (Bingham et al. 1967). None: no hum runs."""
+    """Of [channel, sample], by complex demodulation. None: no hum runs."""
     count = ms2.shape[1]
+    if (lowest := round(2 * count * _LOWEST_HZ / rate_hz)) > count:  # past the spectrum's end
+        return None
     rest = whole = ms2 - ms2.mean(axis=1, keepdims=True)
     window = np.hanning(2 * round(_FOLLOWS_S * rate_hz / 2) + 1)
     weight = np.convolve(np.ones(count), window, "same")
     for _ in range(_MOST_PITCHES):
         power = np.add.reduce(np.abs(np.fft.rfft(rest, 2 * count)) ** 2)
-        lowest = round(2 * count * _LOWEST_HZ / rate_hz)
-        if lowest >= len(power):
-            break
         turn = np.exp(1j * np.pi * (lowest + power[lowest:].argmax()) / count * np.arange(count))
         sizes = np.array([np.convolve(row / turn, window, "same") for row in rest]) / weight
         size = np.sort(np.sqrt(np.add.reduce(np.abs(sizes) ** 2)))

@@ -41,8 +41,7 @@ _EXCESS_SIGMA_LOG10 = 0.2  # chosen: how fast more than the usual becomes unlike
 _GROWN_MAGNITUDE = 4.2  # chosen: a settled event that stays below this has stopped growing
 _GROWN_S = 4.5  # chosen: by this long after its origin
 _LEAST_S_LAG_S = 0.75  # chosen: an onset sooner after P is not its S wave
-_LOOKS_P_SHARES = (0.9, 0.3)  # chosen: of P waves and of S waves, those that look like P
-_LOOKS_S_SHARES = (0.1, 0.7)  # chosen: the rest
+_LOOKS_SHARES = {"P": (0.9, 0.3), "S": (0.1, 0.7)}  # chosen: of P and of S waves, by their look
 _LONG_MAGNITUDE = 6.0  # chosen: such a rupture lasts for seconds
 _VAGUE_KM = 3  # chosen: a solution with a larger sigma may have its distance wrong
 _BAD_CLOCK_PER_S = 0.01  # chosen: P waves from a clock that is wrong unawares
@@ -118,7 +117,7 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
         p_per_s = 0.0
     if 0 < after_p_s < _LEAST_S_LAG_S:
         s_per_s = 0.0
-    p_share, s_share = _LOOKS_P_SHARES if trigger.looks_like == "P" else _LOOKS_S_SHARES
+    p_share, s_share = _LOOKS_SHARES[trigger.looks_like]
     s_per_s *= s_share
     # While a long rupture runs, its later parts send S waves of their own.
     radiates = event.size.magnitude >= _LONG_MAGNITUDE and passage.s_s < time_s < passage.fading_s
@@ -131,8 +130,7 @@ def explain(event: TrackedEvent, trigger: Trigger) -> Explanation | None:
 
 def wave_per_s(event: TrackedEvent, trigger: Trigger, phase: Phase) -> float:
     """As that one wave alone, from wherever the source may be."""
-    shares = _LOOKS_P_SHARES if trigger.looks_like == "P" else _LOOKS_S_SHARES
-    return shares[phase == "S"] * _blurred(event, trigger)[phase == "S"]
+    return _LOOKS_SHARES[trigger.looks_like][phase == "S"] * _blurred(event, trigger)[phase == "S"]
 
 
 def swell_per_s(trigger: Trigger, magnitude: float) -> float:

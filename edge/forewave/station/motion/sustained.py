@@ -43,12 +43,18 @@ class _Verdicts:
         self._times = times
         self._runs = [0] * len(SHARES)
 
-    def share(self, measures: Floats) -> float:
+    def judge(
+        self, ms2: Floats | None, rate_hz: float, saturating: bool = False
+    ) -> tuple[float, float]:
+        """The share, and the peak that it is of. With no motion to judge, each run ends."""
+        if ms2 is None:
+            self.forget()
+            return 0.0, 0.0
+        peak_ms2, measures = features.measure(ms2, rate_hz, saturating)
         sure = (self._classifier.log_odds(measures[None])[0] >= self._sure_ln).tolist()
         self._runs = [run + 1 if any(sure[: at + 1]) else 0 for at, run in enumerate(self._runs)]
-        return next(
-            (SHARES.item(at) for at, run in enumerate(self._runs) if run >= self._times), 0.0
-        )
+        held = (SHARES.item(at) for at, run in enumerate(self._runs) if run >= self._times)
+        return next(held, 0.0), peak_ms2
 
     def forget(self) -> None:
         self._runs = [0] * len(SHARES)
@@ -106,12 +112,10 @@ class Sustained:
     ) -> tuple[float, float]:
         """The earthquake's share of the peak, and its level."""
         signals = self._signals
-        start, recent = (
-            end - signals.samples(s) for s in (features.WINDOW_S, features.PEAK_WITHIN_S)
-        )
+        start = end - signals.samples(features.WINDOW_S)
+        recent = end - signals.samples(features.PEAK_WITHIN_S)
         saturating = signals.near_full_scale(start, end)
-        raw_peak_ms2, measures = features.measure(raw_ms2, signals.rate_hz, saturating)
-        share = self._whole.share(measures)
+        share, raw_peak_ms2 = self._whole.judge(raw_ms2, signals.rate_hz, saturating)
         if share and self._limits.refuse(measure_shape(raw_ms2, signals.rate_hz)):
             share = 0.0
         # Corners are all that shows of a wave that outgrows its sensor, and no shape is left.
@@ -151,12 +155,9 @@ class Sustained:
     def _beneath_blows(self, raw_ms2: Floats, low_peak_ms2: float) -> float:
         """The level of an earthquake that high-pitched blows hide."""
         rate_hz = self._signals.rate_hz
-        if (slow_ms2 := rumble_ms2(raw_ms2, rate_hz)) is None:
-            self._under_blows.forget()
-            return 0.0
-        slow_peak_ms2, measures = features.measure(slow_ms2, rate_hz, saturating=False)
-        share = self._under_blows.share(measures)
-        if not share or self._limits.is_rattle(measure_shape(raw_ms2, rate_hz)):
+        slow_ms2 = rumble_ms2(raw_ms2, rate_hz)
+        share, slow_peak_ms2 = self._under_blows.judge(slow_ms2, rate_hz)
+        if slow_ms2 is None or not share or self._limits.is_rattle(measure_shape(raw_ms2, rate_hz)):
             return 0.0
         level_ms2 = share * min(slow_peak_ms2, low_peak_ms2)
         return min(level_ms2, _OVER_LULL * lull_ms2(slow_ms2, rate_hz))
@@ -165,12 +166,9 @@ class Sustained:
         """The level of an earthquake that a machine hides, which ran through the whole window."""
         signals, rate_hz = self._signals, self._signals.rate_hz
         whole = raw_ms2.shape[1] >= signals.samples(features.WINDOW_S)
-        if not whole or (rest_ms2 := without_hum(raw_ms2, rate_hz)) is None:
-            self._under_hum.forget()
-            return 0.0
-        rest_peak_ms2, measures = features.measure(rest_ms2, rate_hz, saturating=False)
-        share = self._under_hum.share(measures)
-        if not share or self._limits.refuse(measure_shape(rest_ms2, rate_hz)):
+        rest_ms2 = without_hum(raw_ms2, rate_hz) if whole else None
+        share, rest_peak_ms2 = self._under_hum.judge(rest_ms2, rate_hz)
+        if rest_ms2 is None or not share or self._limits.refuse(measure_shape(rest_ms2, rate_hz)):
             return 0.0
         recent_ms2 = rest_ms2[:, -signals.samples(features.PEAK_WITHIN_S) :]
         return min(share * min(rest_peak_ms2, low_peak_ms2), self._most_ms2(recent_ms2))
